@@ -1,0 +1,138 @@
+"""A plain table of N(D) or counts, whose bins come from its header or from the user."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from polrain.arrays import FloatArray, TimeArray
+from polrain.disdrometer.binned import Binned
+from polrain.disdrometer.fallspeed import fall_speed
+from polrain.disdrometer.formats import cells, classes, nasa
+from polrain.disdrometer.log import ReadLog
+from polrain.disdrometer.options import Options
+from polrain.errors import PolrainError
+from polrain.files import dates, text
+from polrain.files.table import Table
+
+_SIZE = r"(\d*[.,]?\d+)"
+_BIN = re.compile(
+    rf"(?:(?:n|d|nd|bin|diam|diameter|counts?)[ _=]*)?[\[(]?{_SIZE}(?: ?(?:-|–|_|to) ?{_SIZE})?"
+    r"[\])]? ?(?:[\[(]?mm[\])]?)?",
+    re.IGNORECASE,
+)
+_DAY_TAG = r"^(\d{4})_(\d{3})$"
+_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
+INSTRUMENT_NAMES = ("instrument", "station", "site", "sensor")
+
+
+def matches(table: Table, options: Options, by_header: bool = False) -> bool:
+    if options.table.bins is None or by_header:
+        return len(_header_bins(table)) >= 2 or (not by_header and _first_row_is_bins(table))
+    count = len(classes.resolve(options.table.bins)[0])
+    is_limits = table.header is None and len(table.cells) <= 2 and _first_row_is_bins(table)
+    return 2 * table.width >= count and not is_limits
+
+
+def read(table: Table, options: Options, log: ReadLog) -> tuple[str, Binned]:
+    layout = options.table
+    if _first_row_is_bins(table):
+        header = [str(cell) for cell in table.cells.iloc[0]]
+        table = Table(table.cells.iloc[1:], table.line[1:], header)
+    time, used = _times(table, options, log)
+    instrument = table.find(*INSTRUMENT_NAMES)
+    columns, (diameter, width) = _bins(table, [*used, instrument], options)
+    values = cells.bin_values(table, columns)
+    kind = layout.values or ("counts" if layout.area else None)
+    if kind is None and not (values % 1 > 0).any() and np.nansum(values):
+        raise PolrainError("its whole numbers may be counts or N(D); set values")
+    speed = fall_speed(diameter, options.fall_speed, options.site_altitude(None))
+    if kind == "counts":
+        cells.require_whole(table, values, columns)
+        if layout.area is None:
+            raise PolrainError("counts need the sensor's area in cm²; set area")
+        interval = cells.sample_interval(time, layout, log)
+        binned = Binned.from_counts(diameter, width, values, speed, layout.area, interval)
+    else:
+        binned = Binned.from_concentration(diameter, width, values, speed)
+        binned.interval = cells.sample_interval(time, layout, log, default=60)
+    binned.time = time
+    if instrument is not None:
+        binned.instrument = table.text(instrument).to_numpy(dtype=object)
+    return f"table of {'counts' if kind == 'counts' else 'N(D)'}", binned
+
+
+def _header_bins(table: Table) -> dict[int, list[float]]:
+    """The columns headed by a diameter or by two limits. Plain numbering 1, 2, 3 is neither."""
+    found = {
+        index: [float(number.replace(",", ".")) for number in match.groups() if number]
+        for index, name in enumerate(table.header or [])
+        if (match := _BIN.fullmatch(name.strip("' ")))
+    }
+    numbered = all(len(sizes) == 1 and sizes[0] % 1 == 0 for sizes in found.values())
+    with_unit = any("mm" in (table.header or [])[index].lower() for index in found)
+    return {} if numbered and not with_unit else found
+
+
+def _first_row_is_bins(table: Table) -> bool:
+    if table.header is not None or len(table.cells) < 2 or table.width < 3:
+        return False
+    if not all(map(table.is_numeric, range(table.width))):
+        return False
+    row = table.cells.iloc[0].to_numpy(dtype=float)
+    return bool((np.diff(row) > 0).all() and 0 < row[0] < 1 and row[-1] < 30)
+
+
+def _bins(
+    table: Table, used: list[int | None], options: Options
+) -> tuple[list[int], classes.Classes]:
+    headed = dict(sorted(_header_bins(table).items(), key=lambda item: item[1]))
+    if options.table.bins is None:
+        if len(set(map(len, headed.values()))) > 1:
+            raise PolrainError("its header mixes diameters with pairs of limits")
+        sizes = np.array(list(headed.values())).T
+        bins = classes.from_limits(*sizes) if len(sizes) == 2 else classes.from_centres(sizes[0])
+        return list(headed), bins
+    bins = classes.resolve(options.table.bins)
+    numbered = [i for i, name in enumerate(table.names) if re.fullmatch(r"[a-z_]*\d+", name)]
+    rest = [index for index in range(table.width) if index not in used and _is_values(table, index)]
+    for columns in (list(headed), numbered, rest):
+        if len(columns) == len(bins[0]):
+            return columns, bins
+    raise PolrainError(f"it has {len(headed or rest)} columns of values for {len(bins[0])} bins")
+
+
+def _is_values(table: Table, column: int) -> bool:
+    return table.is_numeric(column) or table.text(column)[:20].map(text.is_number).any()
+
+
+def _times(table: Table, options: Options, log: ReadLog) -> tuple[TimeArray | None, list[int]]:
+    """The rows' times, if they have any, and the columns that gave them."""
+    parts = {names[0]: c for names in _PARTS if (c := table.find(*names)) is not None}
+    if {"year", "month", "day"} <= set(parts):
+        frame = pd.DataFrame({name: table.number(column) for name, column in parts.items()})
+        time = pd.to_datetime(frame.where(frame.abs() < 2200), errors="coerce")
+        table.refuse(time.isna().to_numpy(), "does not start a date and time", parts["year"])
+        return time.to_numpy(dtype="datetime64[ns]"), list(parts.values())
+    for column in (0, table.width - 1):
+        if re.match(_DAY_TAG, str(table.cells.iloc[0, column])):
+            return _from_day_tags(table, column, options, log), [column]
+    if when := dates.find_time_columns(table):
+        return dates.read_times(table, when, options.table.day_first), when
+    if table.width > 5 and nasa.starts_with_day_of_year(table) and 0 not in _header_bins(table):
+        return nasa.read_times(table), [0, 1, 2, 3]
+    return None, []
+
+
+def _from_day_tags(table: Table, column: int, options: Options, log: ReadLog) -> TimeArray:
+    """Rows tagged YYYY_DDD follow each other from that day's midnight."""
+    tags = table.text(column)
+    year, day = tags.str.extract(_DAY_TAG).to_numpy(dtype=float, na_value=np.nan).T
+    step = options.table.sample_interval or 60
+    seconds: FloatArray = step * tags.groupby(tags).cumcount().to_numpy(dtype=float)
+    time = dates.from_day_of_year(year, day, np.where(seconds < 86400, seconds, -1))
+    table.refuse(np.isnat(time), f"is not a day with room for one more row of {step:g} s", column)
+    for tag, rows in tags.value_counts().items():
+        if rows * step != 86400:
+            log.note(f"day {tag} has {rows} rows of {step:g} s, taken to start at midnight")
+    return time

@@ -1,0 +1,93 @@
+"""Quality control of drops, of bins and of whole spectra."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrain.arrays import BoolArray, FloatArray
+from polrain.disdrometer.log import ReadLog
+from polrain.disdrometer.spectra import Spectra
+from polrain.errors import within
+
+
+@dataclass(frozen=True, kw_only=True)
+class QualityControl:
+    """What reading removes. None switches a rule off.
+
+    `speed_tolerance`: drops further than this fraction from the terminal speed at the site's
+    altitude. `max_diameter`: particles larger than this, in mm. `giant_gap`: particles above
+    `giant_diameter` with no other for this many mm below them in their interval. `flags`: what
+    the file itself marks as bad. `min_drops` and `min_rain_rate` (mm/h): spectra below them.
+    """
+
+    speed_tolerance: float | None = 0.5
+    max_diameter: float | None = 8.0
+    giant_gap: float | None = 3.0
+    giant_diameter: float = 4.0
+    flags: bool = True
+    min_drops: float | None = 10
+    min_rain_rate: float | None = 0.1
+
+    def __post_init__(self) -> None:
+        limits = {
+            "speed_tolerance": (0.01, 5, "", "it is a fraction, not a percentage"),
+            "max_diameter": (0.5, 100, "mm", ""),
+            "giant_gap": (0.2, 100, "mm", ""),
+            "giant_diameter": (0.5, 100, "mm", ""),
+            "min_drops": (0, 1e9, "", ""),
+            "min_rain_rate": (0, 1000, "mm/h", ""),
+        }
+        for name, limit in limits.items():
+            if getattr(self, name) is not None:
+                within(name, getattr(self, name), *limit)
+
+
+UNCHECKED = QualityControl(
+    speed_tolerance=None,
+    max_diameter=None,
+    giant_gap=None,
+    flags=False,
+    min_drops=None,
+    min_rain_rate=None,
+)
+
+
+def isolated_giants(
+    diameter: FloatArray, width: FloatArray, occupied: BoolArray, quality: QualityControl
+) -> BoolArray:
+    """Occupied bins at and above the first wide gap that ends among giant sizes."""
+    if quality.giant_gap is None:
+        return np.zeros_like(occupied)
+    top = np.maximum.accumulate(np.where(occupied, diameter + width / 2, 0), axis=1)
+    gap = diameter - width / 2 - np.pad(top[:, :-1], ((0, 0), (1, 0)))
+    apart = occupied & (diameter > quality.giant_diameter) & (gap > quality.giant_gap - 1e-6)
+    return occupied & np.logical_or.accumulate(apart, axis=1)
+
+
+def screen_spectra(spectra: Spectra, quality: QualityControl, log: ReadLog) -> Spectra:
+    """Remove spectra that are missing, dry or too thinly sampled, counting each once."""
+    if quality == UNCHECKED:
+        return spectra
+    total = spectra.concentration.sum(axis=1)
+    rules = {"spectra with missing or flagged values": np.isnan(total)}
+    if quality.min_drops or quality.min_rain_rate:
+        rules["spectra without rain"] = total == 0
+    if quality.min_drops and spectra.drops is not None:
+        rules[f"spectra of fewer than {quality.min_drops:g} drops"] = (
+            spectra.drops < quality.min_drops
+        )
+    if quality.min_rain_rate and spectra.rain_rate is not None:
+        rules[f"spectra below {quality.min_rain_rate:g} mm/h"] = (
+            spectra.rain_rate < quality.min_rain_rate
+        )
+    keep = apply_rules(rules, log)
+    return spectra if keep.all() else spectra[keep]
+
+
+def apply_rules(rules: dict[str, BoolArray], log: ReadLog) -> BoolArray:
+    """What passes every rule. Anything removed is counted under the first rule that it breaks."""
+    keep = np.ones_like(next(iter(rules.values())))
+    for reason, bad in rules.items():
+        log.count(reason, np.count_nonzero(bad & keep))
+        keep &= ~bad
+    return keep

@@ -1,0 +1,72 @@
+"""The one exception that polrain raises, and the checks of settings that raise it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from numbers import Integral, Real
+from types import ModuleType
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class PolrainError(ValueError):
+    """polrain refused an input. The message names the input and the cause."""
+
+
+def choose(kind: str, name: object, known: Mapping[str, T]) -> T:
+    """Look a name up in any letter case, or refuse it with a list of the known ones."""
+    if isinstance(name, str):
+        for key, value in known.items():
+            if key.lower() == name.strip().lower():
+                return value
+    raise PolrainError(f"unknown {kind} {name!r}; the known ones are {', '.join(known)}")
+
+
+def within(
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    unit: str = "",
+    hint: str = "",
+) -> float:
+    """Return a setting as a float if it is a finite number from low to high."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise PolrainError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if math.isfinite(number) and low <= number <= high:
+        return number
+    span = f"from {low:g} to {high:g}" if high < math.inf else f"at least {low:g}"
+    span = f"{span} {unit}".strip() if low > -math.inf else "finite"
+    raise PolrainError(f"{name} must be {span}, not {number:g}" + (f"; {hint}" if hint else ""))
+
+
+def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    """Return a setting as an int if it is a whole number from low to high."""
+    if not isinstance(value, Integral):
+        raise PolrainError(f"{name} must be a whole number, not {value!r}")
+    within(name, value, low, high)
+    return int(value)
+
+
+@contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Put the file or setting at fault in front of any refusal raised inside."""
+    try:
+        yield
+    except PolrainError as error:
+        if str(error).startswith(str(subject)):
+            raise
+        raise PolrainError(f"{subject}: {error}") from None
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise PolrainError(
+            f'{module} cannot be imported ({error}); in the polrain checkout run pip install ".[{extra}]"'
+        ) from None
