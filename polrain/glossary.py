@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from polrain.errors import choose, within
+from polrain.errors import PolrainError, choose, within
 
 SPEED_OF_LIGHT = 299.792458  # mm GHz
 
@@ -42,6 +42,8 @@ VARIABLES = {
     "adp": ("dB km-1", "specific differential attenuation, one way"),
     "rhohv": ("1", "copolar correlation coefficient"),
     "delta": ("deg", "backscatter differential phase"),
+    "fitted_alpha": ("dB deg-1", "α of the relation ah_kdp"),
+    "fitted_beta": ("dB deg-1", "β of the relation adp_kdp"),
     "z": ("mm6 m-3", "horizontal reflectivity in linear units"),
     "z_v": ("mm6 m-3", "vertical reflectivity in linear units"),
     "xi": ("1", "differential reflectivity in linear units"),
@@ -65,3 +67,14 @@ def frequency_of(band: object) -> float:
 def band_of(frequency: float) -> str:
     """Name of the band that holds a frequency in GHz."""
     return next((name for name, (_, _, top) in BANDS.items() if frequency < top), "W")
+
+
+def one_frequency(band: object = None, frequency: object = None) -> float | None:
+    """GHz from a band, a frequency, or both if they agree. None if neither is given."""
+    if band is None or frequency is None:
+        given = frequency if band is None else band
+        return None if given is None else frequency_of(given)
+    gigahertz, named = frequency_of(frequency), band_of(frequency_of(band))
+    if band_of(gigahertz) != named:
+        raise PolrainError(f"{gigahertz:g} GHz is {band_of(gigahertz)} band, not {named} band")
+    return gigahertz

@@ -59,7 +59,9 @@ def screen_bins(binned: Binned, quality: QualityControl, log: ReadLog) -> Spectr
     keep = ~never & (binned.diameter <= (quality.max_diameter or np.inf))
     occupied = concentration > 0
     giants = isolated_giants(binned.diameter, binned.width, occupied & keep, quality)
-    unit, amount = ("occupied bins", occupied) if binned.counts is None else ("drops", binned.counts)
+    unit, amount = (
+        ("occupied bins", occupied) if binned.counts is None else ("drops", binned.counts)
+    )
     log.count(f"{unit} above {quality.max_diameter or 0:g} mm", np.nansum(amount[:, ~keep]))
     log.count(f"{unit} of isolated giant particles", np.nansum(amount[giants]))
 

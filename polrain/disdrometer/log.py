@@ -39,6 +39,12 @@ class ReadLog:
             *self.notes,
         ]
 
+    def summary(self) -> dict[str, Any]:
+        """`to_dict` with the long lists as single strings, because pandas copies `attrs` often."""
+        files = "\n".join("{sha256}  {name}  ({format})".format(**entry) for entry in self.files)
+        skipped = "\n".join(f"{name}: {why}" for name, why in self.skipped.items())
+        return {**self.to_dict(), "files": files, "skipped": skipped}
+
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "removed": dict(self.removed)}
 

@@ -208,7 +208,9 @@ class Spectra:
         starts = np.flatnonzero(np.r_[True, new])
         covered = np.add.reduceat(own[order], starts)
         if (covered > seconds * (1 + 1e-6)).any():
-            raise PolrainError("times repeat within one instrument; give each spectrum's instrument")
+            raise PolrainError(
+                "times repeat within one instrument; give each spectrum's instrument"
+            )
         span = np.full(len(starts), seconds) if as_dry else covered
 
         def mean(values: FloatArray) -> FloatArray:

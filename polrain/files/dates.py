@@ -12,7 +12,9 @@ from polrain.files.table import Table
 
 DATE_NAMES = ("date", "day", "datum", "fecha", "yyyy_mm_dd", "yyyy/mm/dd", "yyyy.mm.dd")
 TIME_NAMES = ("time", "datetime", "date_time", "timestamp", "time_utc", "utc", "hh:mm:ss", "zeit")
-DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ]?[A-Za-z]{3,9}[-,. ]+\d\d|[A-Za-z]{3,9}\.? \d")
+DATE = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ]?[A-Za-z]{3,9}[-,. ]+\d\d|[A-Za-z]{3,9}\.? \d"
+)
 CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?", re.IGNORECASE)
 _DAY_MONTH = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?(.*)$"
 _NANOSECOND = np.timedelta64(1, "ns")
@@ -60,7 +62,9 @@ def read_times(table: Table, columns: list[int], day_first: bool | None = None) 
     cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     time = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     # Anything else needs its year in full or its month by name, so that no part is guessed.
-    other = time.isna() & cells.str.contains(r"^\d{4}-\d+-\d|\d-[A-Za-z]{3}-\d\d|[A-Za-z]{3}.*\d{4}")
+    other = time.isna() & cells.str.contains(
+        r"^\d{4}-\d+-\d|\d-[A-Za-z]{3}-\d\d|[A-Za-z]{3}.*\d{4}"
+    )
     if other.any():
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # an unknown zone must not be dropped

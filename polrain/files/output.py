@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -34,6 +34,23 @@ def atomic(path: PathLike) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise PolrainError(f"{target}: cannot be written: {error.strerror or error}") from None
+
+
+def check_folder(path: PathLike) -> None:
+    """Refuse, before long work, a folder that cannot be made or written to."""
+    nearest = next(p for p in (Path(path), *Path(path).absolute().parents) if os.path.exists(p))
+    if not nearest.is_dir():
+        raise PolrainError(f"{path}: cannot be a folder, because {nearest} is a file")
+    if not os.access(nearest, os.W_OK):
+        raise PolrainError(f"{path}: cannot be written: permission denied")
+
+
+def protect(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
+    """Refuse to write over an input."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise PolrainError(f"{path}: is an input too; write to another name")
 
 
 def write_text(path: PathLike, text: str) -> None:

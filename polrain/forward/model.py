@@ -82,6 +82,7 @@ class Model:
         mean_ratio = ratio(sums[8], moments["water_content"])
         table = tabulate(spectra, {**variables(sums[:8]), **moments, "axis_ratio": mean_ratio})
         table.attrs["model"] = settings(self)
+        table.attrs["source"] = spectra.log.summary()
         return table
 
     def covariance(self, spectra: Spectra) -> ComplexArray:

@@ -101,7 +101,9 @@ def per_diameter(name: str, function: Shape, diameter: FloatArray) -> FloatArray
     try:
         return floats([function(d) for d in diameter.ravel()]).reshape(diameter.shape)
     except (TypeError, ValueError) as error:
-        raise PolrainError(f"the {name} function must give a number per diameter: {error}") from None
+        raise PolrainError(
+            f"the {name} function must give a number per diameter: {error}"
+        ) from None
 
 
 def axis_ratio(diameter: ArrayLike, shape: str | Shape = "thurai2007") -> FloatArray:

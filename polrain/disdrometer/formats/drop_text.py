@@ -48,7 +48,9 @@ def read(name: str, table: Table, hyd2asc: bool) -> Drops:
     epoch = dates.from_day_of_year(year + (2000 if year < 90 else 1900), day, np.zeros(()))[()]
     if np.isnat(epoch):
         raise PolrainError(f"{match[0]} is not a year and a day of that year")
-    return Drops(epoch, _seconds(table, first), diameter, speed, area, instrument=instrument_in(name))
+    return Drops(
+        epoch, _seconds(table, first), diameter, speed, area, instrument=instrument_in(name)
+    )
 
 
 def _volume_matches(table: Table, column: int) -> bool:

@@ -60,7 +60,9 @@ def _spectra(
     given = {k: np.where(np.isin(v, cells.MISSING_CODES), np.nan, v) for k, v in given.items()}
     nw = given["nw"] if "nw" in given else 10 ** np.minimum(given["log_nw"], 30)
     if np.nanmax(nw, initial=0) < 8 and np.nanmax(nw, initial=0) > 0:
-        raise PolrainError("every N_w is below 8; if these are logarithms, name the column log10_nw")
+        raise PolrainError(
+            "every N_w is below 8; if these are logarithms, name the column log10_nw"
+        )
     size = "dm" if "dm" in given else "d0"
     if "mu" in given:
         mu = given["mu"]
@@ -78,6 +80,8 @@ def _spectra(
         d_max=options.quality.max_diameter or 8,
     )
     speed = fall_speed(spectra.diameter, options.fall_speed, options.site_altitude(None))
-    binned = Binned.from_concentration(spectra.diameter, spectra.width, spectra.concentration, speed)
+    binned = Binned.from_concentration(
+        spectra.diameter, spectra.width, spectra.concentration, speed
+    )
     binned.time, binned.interval = time, cells.sample_interval(time, options.table, log, default=60)
     return binned

@@ -1,0 +1,76 @@
+"""The command line. Libraries are imported inside the commands, so that --help is instant."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from polrain import __version__
+from polrain.errors import PolrainError
+from polrain.commands.options import Band, Drops, Source, grouped, option
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True)
+def polrain(
+    version: Annotated[bool, option(None, "Show the version.", "--version")] = False,
+) -> None:
+    """Polarimetric weather radar in rain: from measured drops to coefficients and retrievals."""
+    if version:
+        print(f"polrain {__version__}")
+        raise typer.Exit
+
+
+@app.command()
+@grouped
+def simulate(
+    out: Annotated[Path, option(None, "A .parquet or .csv file.")],
+    source: Source,
+    radar: Band,
+    drops: Drops,
+) -> None:
+    """Compute what a radar would see of each spectrum."""
+    from polrain.commands import tables
+
+    tables.simulate(source, radar, drops, out)
+
+
+@app.command()
+@grouped
+def coefficients(
+    out: Annotated[Path, option(None, "A folder for the tables and the report.")],
+    source: Source,
+    radar: Band,
+    drops: Drops,
+    relation: Annotated[list[str] | None, option("Fitting", "Only these, by name.")] = None,
+    method: Annotated[
+        str | None, option("Fitting", "linear, log, orthogonal or total; else by held-out error.")
+    ] = None,
+    bootstrap: Annotated[int, option("Fitting", "Resamples of the rain events.")] = 1000,
+    event_gap: Annotated[float, option("Fitting", "Dry minutes that end an event.")] = 120,
+    sensitivity: Annotated[bool, option("Fitting", "Refit with other drop models.")] = True,
+) -> None:
+    """Fit the relations that retrievals need."""
+    from polrain.commands import tables
+
+    fitting = {"method": method, "bootstrap": bootstrap, "event_gap": event_gap}
+    tables.coefficients(source, radar, drops, out, relation, sensitivity, fitting)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="polrain")
+    except PolrainError as error:
+        print(f"polrain: error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None

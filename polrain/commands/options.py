@@ -1,0 +1,107 @@
+"""Groups of command line options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(panel: str | None, help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel=panel)
+
+
+RADAR, MODEL, READING, QUALITY, TABLES = "Radar", "Drop model", "Reading", "Quality control (off switches a rule off)", "Plain tables"  # fmt: skip
+
+
+@dataclass
+class Band:
+    band: Annotated[str | None, option(RADAR, "S, C, X, Ku, K, Ka, V or W.")] = None
+    frequency: Annotated[float | None, option(RADAR, "In GHz.")] = None
+
+
+@dataclass
+class Drops:
+    temperature: Annotated[float, option(MODEL, "In °C.")] = 20
+    shape: Annotated[str, option(MODEL, "A shape model, or linear:SLOPE.")] = "thurai2007"
+    canting: Annotated[
+        str, option(MODEL, "none, gaussian:SIGMA, fisher:KAPPA or holt:THETA0,A.")
+    ] = "gaussian:7.5"
+    elevation: Annotated[float, option(MODEL, "Of the beam, in degrees.")] = 0
+    permittivity: Annotated[str, option(MODEL, "turner2016, liebe1991 or ray1972.")] = "turner2016"
+    engine: Annotated[str, option(MODEL, "rustmatrix or pytmatrix.")] = "rustmatrix"
+
+
+@dataclass
+class Source:
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Disdrometer files, globs, folders or archives.")
+    ] = None
+    climate: Annotated[
+        str | None,
+        option(
+            None,
+            "A synthetic climate in place of files: huntsville, iowa, oklahoma, gan, global, huang or jameson.",
+        ),
+    ] = None
+    size: Annotated[int | None, option(None, "Number of synthetic spectra.")] = None
+    seed: Annotated[int, option(None, "Seed of everything random.")] = 0
+    interval: Annotated[float | None, option(READING, "Seconds per spectrum.")] = None
+    bin_width: Annotated[
+        float | None, option(READING, "In mm, for files of drops; 0.2 unless set.")
+    ] = None
+    altitude: Annotated[float | None, option(READING, "In m; the file's unless set.")] = None
+    fall_speed: Annotated[str | None, option(READING, "atlas1973 unless set.")] = None
+    clock_offset: Annotated[float | None, option(READING, "Seconds to add to every time.")] = None
+    skip_bad: Annotated[
+        bool | None, option(READING, "Skip files that cannot be read.", "--skip-bad")
+    ] = None
+    quality: Annotated[
+        bool | None, option(QUALITY, "All rules at once.", "--quality/--no-quality")
+    ] = None
+    speed_tolerance: Annotated[
+        str | None, option(QUALITY, "Fraction of the terminal speed; 0.5.")
+    ] = None
+    max_diameter: Annotated[str | None, option(QUALITY, "Largest drop in mm; 8.")] = None
+    giant_gap: Annotated[str | None, option(QUALITY, "Empty mm below an isolated giant; 3.")] = None
+    min_drops: Annotated[str | None, option(QUALITY, "Fewest drops in a spectrum; 10.")] = None
+    min_rain_rate: Annotated[str | None, option(QUALITY, "In mm/h; 0.1.")] = None
+    flags: Annotated[
+        bool | None, option(QUALITY, "Obey the file's flags.", "--flags/--no-flags")
+    ] = None
+    values: Annotated[str | None, option(TABLES, "counts or concentration.")] = None
+    bins: Annotated[
+        str | None,
+        option(TABLES, "2dvd, rd80, parsivel, parsivel_nasa, edges in mm, or a file of limits."),
+    ] = None
+    area: Annotated[float | None, option(TABLES, "Of the sensor in cm², for counts.")] = None
+    sample_interval: Annotated[float | None, option(TABLES, "Seconds that a row covers.")] = None
+    day_first: Annotated[
+        bool | None, option(TABLES, "How to read 03/04/2020.", "--day-first/--month-first")
+    ] = None
+    decimal: Annotated[str | None, option(TABLES, "The decimal mark, if ambiguous.")] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass among a command's parameters."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(parameter.annotation).parameters
+        for name, parameter in own.items()
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
+    }
+    flat = [p for name in own for p in (groups[name].values() if name in groups else [own[name]])]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        for name, fields in groups.items():
+            given[name] = own[name].annotation(**{field: given.pop(field) for field in fields})
+        command(**given)
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,175 @@
+"""The relations that `fit` knows by name. y_x gives y from x."""
+
+from polrain.fitting.expressions import bracketed
+from polrain.fitting.relation import Relation
+
+SLOPE_ESTIMATOR = "slope_zh_zdr_kdp"
+# Columns that come from an earlier fit, and the relation behind each.
+DERIVED = {"fitted_alpha": "ah_kdp", "fitted_beta": "adp_kdp", "shape_slope": SLOPE_ESTIMATOR}
+
+PIECEWISE_EDGES = (0.5, 1.0, 2.0)  # °/km, Huang Table 2.1
+STRONG = "zh > 35 and zdr > 0.2 and kdp > 0.3"  # Huang 3.1.2
+MEASURABLE = "kdp > 0.1"
+POLARISED = "zdr > 0.2 and kdp > 0.1"
+LEAST_SQUARES = ("linear",)
+
+
+def polynomial(variable: str, order: int, lowest: int = 0) -> dict[str, str]:
+    powers = ["1", variable, *(f"{bracketed(variable)}**{n}" for n in range(2, order + 1))]
+    return {f"c{n}": powers[n] for n in range(lowest, order + 1)}
+
+
+def _slope(name: str, target: str, terms: dict[str, str]) -> Relation:
+    return Relation(name, target, terms, "sum", methods=LEAST_SQUARES)
+
+
+def _size(name: str, target: str, **start: float) -> Relation:
+    """The form of Huang 3-10 to 3-13 and Kalogiros 1 and 2."""
+    expression = "a * z**b * xi**(c * shape_slope**d)"
+    return _on_ensemble(name, target, expression, start)
+
+
+def _on_ensemble(name: str, target: str, expression: str, start: dict[str, float]) -> Relation:
+    return Relation(
+        name,
+        target,
+        form="formula",
+        expression=expression,
+        start=start,
+        where=STRONG,
+        methods=() if target == "rain_rate" else LEAST_SQUARES,
+        ensemble=True,
+    )
+
+
+_ATTENUATION = [
+    _slope("ah_kdp", "ah", {"alpha": "kdp"}),
+    _slope("adp_kdp", "adp", {"beta": "kdp"}),
+    _slope("av_kdp", "av", {"alpha": "kdp"}),
+    _slope("ah_kdp_intercept", "ah", {"alpha": "kdp", "intercept": "1"}),
+    _slope("adp_kdp_intercept", "adp", {"beta": "kdp", "intercept": "1"}),
+    Relation("alpha_spread", "ah / kdp", form="spread", where=MEASURABLE),
+    Relation("beta_spread", "adp / kdp", form="spread", where=MEASURABLE),
+    Relation("alpha_dm", "ah / kdp", polynomial("dm", 3), "sum", where=MEASURABLE),
+    Relation("beta_dm", "adp / kdp", polynomial("dm", 3), "sum", where=MEASURABLE),
+    Relation("ah_zh", "ah", {"b": "z"}),
+    Relation("av_zv", "av", {"b": "z_v"}),
+    Relation("adp_ah", "adp", {"b": "ah"}),
+    Relation("zdr_zh", "zdr", {"b": "z"}),
+    Relation("kdp_zh", "kdp", {"b": "z"}),
+    Relation("delta_zdr", "delta", polynomial("zdr", 4, 1), "sum", methods=LEAST_SQUARES),
+]
+
+_RAIN = [
+    Relation("rate_kdp", "rain_rate", {"b": "kdp"}),
+    Relation("rate_ah", "rain_rate", {"b": "ah"}),
+    Relation("zh_rate", "z", {"b": "rain_rate"}, inverse=True),
+    Relation("rate_ah_zdr", "rain_rate", {"b": "ah", "c": "xi"}),
+    Relation("rate_zh_zdr", "rain_rate", {"b": "z", "c": "xi"}),
+    Relation("rate_kdp_zdr", "rain_rate", {"b": "kdp", "c": "xi"}),
+    Relation(
+        "rate_kdp_piecewise",
+        "rain_rate",
+        {"c1": "kdp <= 0.5", "c2": "0.5 < kdp <= 1", "c3": "1 < kdp <= 2", "c4": "kdp > 2"},
+        "sum",
+        factor="kdp",
+        where=MEASURABLE,
+        methods=("total", "linear", "log"),
+    ),
+    Relation("rate_zh_nw", "rain_rate", {"b": "z / nw"}, factor="nw"),
+    Relation(
+        "rate_zh_nw_quartic", "rain_rate", polynomial("log10(z / nw)", 4), "log10", factor="nw"
+    ),
+]
+
+_SHAPE = [
+    Relation(
+        SLOPE_ESTIMATOR,
+        "shape_slope",
+        {"b": "z", "c": "xi", "d": "kdp"},
+        where=POLARISED,
+        ensemble=True,
+    ),
+    Relation(
+        "slope_ratio_zdr",
+        "shape_slope",
+        {"b": "kdp / z", "c": "xi - 1"},
+        where=POLARISED,
+        ensemble=True,
+    ),
+    Relation("shape_slope", "shape_slope", form="spread", where=MEASURABLE),
+    Relation(
+        "slope_zdr",
+        "shape_slope",
+        polynomial("xi", 2),
+        "sum",
+        where=MEASURABLE,
+        methods=LEAST_SQUARES,
+    ),
+    _on_ensemble(
+        "rate_kdp_slope",
+        "rain_rate",
+        "a * shape_slope**b * kdp**(c * shape_slope**d)",
+        {"a": 0.44, "b": -1.2, "c": 0.9, "d": 0.0},
+    ),
+    Relation(
+        "rate_kdp_slope_linear",
+        "rain_rate",
+        {"b": "shape_slope"},
+        factor="kdp",
+        where=STRONG,
+        ensemble=True,
+    ),
+]
+
+_DROP_SIZE = [
+    _size("d0_zh_zdr_slope", "d0", a=0.56, b=0.064, c=0.024, d=-1.2),
+    _size("nw_zh_zdr_slope", "log10(nw)", a=3.29, b=0.058, c=-0.023, d=-1.2),
+    _on_ensemble(
+        "mu_d0_zdr_slope",
+        "mu",
+        "a * shape_slope**b * d0**(c * shape_slope**d) / (xi - 1)"
+        " - e * shape_slope**f * xi**(g * shape_slope**h)",
+        {"a": 203, "b": 1.89, "c": 2.23, "d": 0.04, "e": 3.16, "f": -0.05, "g": 0.37, "h": -0.35},
+    ),
+    Relation("d0_zdr_small", "d0", {"b": "zdr"}, where="0.2 <= zdr < 0.7"),
+    Relation("d0_zdr_large", "d0", {"b": "zdr"}, where="zdr >= 0.7"),
+    Relation("d0_zh_nw", "d0", {"b": "z / nw"}),
+]
+
+_WATER = [
+    Relation(
+        "kdp_per_water_dm", "kdp / water_content", polynomial("dm", 3), "sum", methods=LEAST_SQUARES
+    ),
+    Relation("dm_zdr", "dm", polynomial("zdr", 3), "sum"),
+    Relation("dm_adp_kdp", "dm", polynomial("adp / kdp", 3), "sum", where=MEASURABLE),
+    Relation("axis_ratio_zdr", "1 - axis_ratio", {"b": "zdr"}),
+    Relation("water_kdp_axis", "water_content", {"b": "kdp / (1 - axis_ratio)"}),
+    Relation("water_zh", "water_content", {"b": "z"}),
+    Relation("water_ah", "water_content", {"b": "ah"}),
+    Relation("water_zh_zdr", "water_content", polynomial("zdr", 3), "log10", factor="z"),
+]
+
+# What the self-consistent chain reads from Z_dr. Attenuation is relative to α and β, so that a
+# user's own α and β set its scale.
+_CHAIN = [
+    Relation(
+        name,
+        target,
+        polynomial("zdr", 4),
+        "log10",
+        factor=factor,
+        where="kdp > 0",
+        methods=("total",),
+    )
+    for name, target, factor in (
+        ("kdp_zh_zdr", "kdp", "z"),
+        ("ah_kdp_zdr", "ah", "fitted_alpha * kdp"),
+        ("adp_kdp_zdr", "adp", "fitted_beta * kdp"),
+    )
+]
+
+RELATIONS = {
+    relation.name: relation
+    for relation in (*_ATTENUATION, *_RAIN, *_SHAPE, *_DROP_SIZE, *_WATER, *_CHAIN)
+}

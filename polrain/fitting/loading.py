@@ -1,0 +1,133 @@
+"""`load`: coefficient tables that polrain saved, that a spreadsheet saved again, or typed ones."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from polrain.errors import PolrainError, naming
+from polrain.files import table as tables
+from polrain.files import text
+from polrain.files.output import PathLike, check_version, read_json
+from polrain.fitting.catalogue import RELATIONS
+from polrain.fitting.coefficients import FORMAT, VERSION, Coefficients, table_path
+from polrain.fitting.expressions import names
+from polrain.fitting.fitted import Fit
+from polrain.glossary import frequency_of
+
+MAX_ROWS = 10_000
+_TEXTS = ("relation", "parameter", "equation", "method", "valid", "scored_on", "note")
+_NUMBERS = ("value", "low", "high", "spectra", "events", "error", "bias")
+_SPAN = re.compile(r"([-+\d.e]+) <= (\w+) <= ([-+\d.e]+)")
+
+
+def load(path: PathLike) -> Coefficients:
+    """Read a folder from `Coefficients.save`, or a table with relation, parameter and value."""
+    file = table_path(Path(path).with_suffix(".csv") if Path(path).suffix == ".json" else path)
+    with naming(file):
+        table = tables.parse(tables.read_bytes(file), is_data=_is_row)
+        for name in ("relation", "parameter", "value"):
+            table.require(name)
+        if len(table.line) > MAX_ROWS:
+            raise PolrainError(f"it has more than the limit of {MAX_ROWS:,} rows")
+        for version in _distinct(table, "format_version"):
+            check_version(file, int(version) if version % 1 == 0 else version, VERSION)
+        frequencies = [frequency_of(f) for f in _distinct(table, "frequency")]
+        if len(frequencies) > 1:
+            raise PolrainError("it mixes frequencies; keep the rows of one case")
+        groups: dict[str, list[dict[str, Any]]] = {}
+        for row in _rows(table):
+            groups.setdefault(row["relation"].lower(), []).append(row)
+        fits = {name: _fit(name, rows) for name, rows in groups.items()}
+    frequency = frequencies[0] if frequencies else None
+    beside = file.with_suffix(".json")
+    if not beside.is_file():
+        return Coefficients(fits, frequency, provenance={"loaded_from": str(file)})
+    record = read_json(beside, FORMAT, VERSION)
+    try:
+        values, skipped, notes = record.pop("values"), record.pop("skipped"), record.pop("notes")
+        edited = [name for name, fit in fits.items() if not _same(fit, values.get(name, {}))]
+        notes += [f"changed since the fit: {', '.join(edited)}"] * bool(edited)
+        del record["format"], record["format_version"]
+        return Coefficients(fits, frequency, dict(skipped), notes, record)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise PolrainError(f"{beside}: the record is damaged ({error!r})") from None
+
+
+def _is_row(cells: list[str]) -> bool:
+    words = sum(bool(re.fullmatch(r"[A-Za-z]\w*", cell)) for cell in cells)
+    return (
+        len(cells) >= 3
+        and words >= 2
+        and "relation" not in map(str.lower, cells)
+        or (len(cells) >= 3 and words >= 1 and any(map(text.is_number, cells)))
+    )
+
+
+def _distinct(table: tables.Table, name: str) -> list[float]:
+    column = table.find(name)
+    values = np.zeros(0) if column is None else table.number(column)
+    return np.unique(values[~np.isnan(values)]).tolist()
+
+
+def _rows(table: tables.Table) -> list[dict[str, Any]]:
+    columns: dict[str, Any] = {"line": table.line.tolist()}
+    for name in (*_TEXTS, *_NUMBERS):
+        column = table.find(name)
+        if column is None:
+            columns[name] = ["" if name in _TEXTS else math.nan] * len(table.line)
+        else:
+            columns[name] = (table.text if name in _TEXTS else table.number)(column).tolist()
+    table.refuse(~np.isfinite(columns["value"]), "is not a finite value", table.require("value"))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
+    first = rows[0]
+    own = {row["parameter"].lower(): row for row in rows}
+    with naming(f"line {first['line']}, relation {name!r}"):
+        if len(own) < len(rows):
+            raise PolrainError("a parameter stands twice; keep the rows of one case")
+        target, _, formula = first["equation"].lower().partition(" = ")
+        if name in RELATIONS:
+            relation = RELATIONS[name]
+            target, formula = target or relation.target, formula or relation.formula
+            if formula == relation.formula and set(own) != set(relation.parameters):
+                raise PolrainError(f"its parameters must be {', '.join(relation.parameters)}")
+        elif not formula:
+            raise PolrainError("it is not a built-in relation, and has no equation")
+        names(target, formula)
+        for scale in ("alpha", "beta", "a"):
+            is_scale = name in RELATIONS and RELATIONS[name].form != "formula"
+            if is_scale and scale in own and own[scale]["value"] <= 0 and not first["method"]:
+                raise PolrainError(f"{scale} must be above 0")
+        try:
+            spans = _SPAN.findall(first["valid"].lower())
+            ranges = {n: (float(low), float(high)) for low, n, high in spans}
+        except ValueError:
+            raise PolrainError(f"cannot read the range {first['valid']!r}") from None
+    return Fit(
+        name,
+        target,
+        formula,
+        {key: row["value"] for key, row in own.items()},
+        {key: (r["low"], r["high"]) for key, r in own.items() if np.isfinite(r["low"] + r["high"])},
+        first["method"].lower(),
+        int(np.nan_to_num(first["spectra"])),
+        int(np.nan_to_num(first["events"])),
+        ranges,
+        first["error"],
+        first["bias"],
+        first["scored_on"].lower().startswith("held"),
+        first["note"],
+    )
+
+
+def _same(fit: Fit, saved: dict[str, float]) -> bool:
+    """Equal to the digits that a spreadsheet keeps."""
+    return all(
+        math.isclose(value, saved.get(name, math.nan), rel_tol=1e-5)
+        for name, value in fit.parameters.items()
+    )

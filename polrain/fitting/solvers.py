@@ -1,0 +1,231 @@
+"""The general fitters: a relation's curve over its data, and four ways to fit it.
+
+Each method is the root of a sum of scores, one per spectrum, which the bootstrap then reuses.
+`total` is Poisson quasi-likelihood, whose root keeps the sum of the target when the relation has
+a free factor.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polrain.arrays import BoolArray, FloatArray
+from polrain.errors import PolrainError
+from polrain.fitting.expressions import Variables, evaluate
+from polrain.fitting.relation import Relation
+
+ITERATIONS = 200
+FEWEST_PER_TERM = 5
+
+
+class Unfit(PolrainError):
+    """These data cannot give this relation."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`design` has a row per parameter. In a power law the first parameter is ln a."""
+
+    relation: Relation
+    y: FloatArray
+    factor: FloatArray
+    design: FloatArray
+    columns: dict[str, FloatArray]
+
+    @classmethod
+    def over(cls, relation: Relation, data: Variables, size: int) -> tuple["Curve", BoolArray]:
+        """The curve over the rows where all that it needs is defined, and those rows."""
+
+        def column(text: str) -> FloatArray:
+            return np.broadcast_to(evaluate(text or "1", data), size)
+
+        y, factor = column(relation.target), column(relation.factor)
+        design = np.array([column(x) for x in relation.terms.values()]).reshape(-1, size)
+        rows = (column(relation.where) > 0) & np.isfinite(y) & np.isfinite(factor)
+        for name in relation.columns:
+            rows &= np.isfinite(data[name])
+        if relation.form == "power":
+            with np.errstate(all="ignore"):
+                design = np.concatenate([np.ones((1, size)), np.log(design)])
+        elif relation.form == "log10":
+            design = design * np.log(10)
+        if relation.form in ("power", "log10"):
+            rows &= (y > 0) & (factor > 0)
+        rows &= np.isfinite(design).all(axis=0)
+        columns = {name: data[name] for name in relation.columns if relation.form == "formula"}
+        return cls(relation, y, factor, design, columns).take(rows), rows
+
+    def take(self, rows: BoolArray) -> "Curve":
+        return replace(
+            self,
+            y=self.y[rows],
+            factor=self.factor[rows],
+            design=self.design.compress(rows, axis=1),
+            columns=Variables({name: values[rows] for name, values in self.columns.items()}),
+        )
+
+    def predict(self, theta: FloatArray) -> FloatArray:
+        if self.relation.form == "formula":
+            values = Variables(self.columns, **dict(zip(self.relation.start, theta, strict=True)))
+            return self.factor * evaluate(self.relation.expression, values)
+        linear = theta @ self.design
+        return self.factor * (linear if self.relation.form == "sum" else np.exp(linear))
+
+    def gradient(self, theta: FloatArray, predicted: FloatArray) -> FloatArray:
+        if self.relation.form != "formula":
+            return self.design * (self.factor if self.relation.form == "sum" else predicted)
+        steps = np.diag(1e-5 * (np.abs(theta) + 1e-3))
+        return np.array(
+            [(self.predict(theta + h) - self.predict(theta - h)) / (2 * h.sum()) for h in steps]
+        )
+
+    def judged(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The estimate and the truth of what the relation is used for."""
+        if self.relation.inverse:
+            return np.exp((np.log(self.y) - theta[0]) / theta[1]), np.exp(self.design[1])
+        return self.predict(theta), self.y
+
+    def inverted(self) -> "Curve":
+        design = np.array([self.design[0], np.log(self.y)])
+        forward = replace(self.relation, inverse=False)
+        return replace(self, relation=forward, y=np.exp(self.design[1]), design=design)
+
+
+def _invert(theta: FloatArray) -> FloatArray:
+    return np.array([-theta[0], 1]) / theta[1]
+
+
+def scores(curve: Curve, method: str) -> Callable[[FloatArray], FloatArray]:
+    """The function from parameters to scores (parameters, spectra), which sum to 0 at the fit."""
+    if method == "total" and curve.relation.inverse:
+        inner = scores(curve.inverted(), method)
+        return lambda theta: inner(_invert(theta))
+    if method == "orthogonal":
+        y, design, sloped = _straight(curve)
+
+        def across(theta: FloatArray) -> FloatArray:
+            residual, slopes = y - theta @ design, theta * sloped
+            return residual * (design + np.outer(slopes / (1 + slopes @ slopes), residual))
+
+        return across
+
+    def along(theta: FloatArray) -> FloatArray:
+        residual, weight, gradient = _linearised(curve, method, theta, curve.predict(theta))
+        return gradient * (weight * residual)
+
+    return along
+
+
+def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatArray:
+    """The parameters, or `Unfit`."""
+    with np.errstate(all="ignore"):
+        if method == "total" and curve.relation.inverse:
+            guess = None if start is None else _invert(start)
+            theta = _invert(solve(curve.inverted(), method, guess))
+        elif method == "orthogonal":
+            theta = _orthogonal(curve)
+        else:
+            if method != "linear" and (curve.y <= 0).any():
+                raise Unfit(f"the {method} method needs a target above zero")
+            theta = _descend(curve, method, _first_guess(curve) if start is None else start)
+    if not np.isfinite(theta).all():
+        raise Unfit(f"the {method} fit has no finite solution")
+    return theta
+
+
+def check_terms(curve: Curve) -> None:
+    """Refuse data that cannot tell the parameters apart."""
+    relation, design = curve.relation, curve.design
+    for term, values in zip(reversed(relation.terms.values()), design[::-1], strict=False):
+        if relation.form != "power" and np.count_nonzero(values) < FEWEST_PER_TERM:
+            raise Unfit(f"too little rain: fewer than {FEWEST_PER_TERM} spectra have {term}")
+    if len(design):
+        unit = design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-300)
+        if np.linalg.eigvalsh(unit @ unit.T)[0] < 1e-12:
+            raise Unfit("the spectra are too alike to tell its parameters apart")
+
+
+def _straight(curve: Curve) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The target and design of the space in which the curve is a plane, and which are slopes."""
+    sloped = (np.ptp(curve.design, axis=1) > 0).astype(float)
+    if curve.relation.form == "sum":
+        return curve.y / curve.factor, curve.design, sloped
+    return np.log(curve.y / curve.factor), curve.design, sloped
+
+
+def _first_guess(curve: Curve) -> FloatArray:
+    if curve.relation.form == "formula":
+        return np.array(list(curve.relation.start.values()), dtype=float)
+    if curve.relation.form == "sum":
+        y, design = curve.y, curve.design * curve.factor
+    else:
+        y, design, _ = _straight(curve)
+    return _step(design @ design.T, design @ y)
+
+
+def _orthogonal(curve: Curve) -> FloatArray:
+    y, design, sloped = _straight(curve)
+    points, level = np.vstack([design[sloped > 0], y]), design[sloped == 0, 0]
+    centre = points.mean(axis=1) * bool(len(level))
+    points = points - centre[:, None]
+    if not np.isfinite(points).all():
+        raise Unfit("the orthogonal fit has no finite solution")
+    normal = np.linalg.eigh(points @ points.T)[1][:, 0]
+    theta = np.empty(len(design))
+    theta[sloped > 0] = -normal[:-1] / normal[-1]
+    theta[sloped == 0] = normal @ centre / normal[-1] / level
+    return theta
+
+
+def _linearised(
+    curve: Curve, method: str, theta: FloatArray, predicted: FloatArray
+) -> tuple[FloatArray, FloatArray | float, FloatArray]:
+    """Residual, weight and gradient of the weighted least squares problem at these parameters."""
+    gradient = curve.gradient(theta, predicted)
+    if method == "log":
+        return np.log(curve.y / predicted), 1.0, gradient / predicted
+    return curve.y - predicted, 1.0 if method == "linear" else 1 / predicted, gradient
+
+
+def _loss(y: FloatArray, predicted: FloatArray, method: str) -> float:
+    if method == "total":
+        return float(np.sum(predicted - y - y * np.log(predicted / y)))
+    residual = y - predicted if method == "linear" else np.log(y / predicted)
+    return float(residual @ residual)
+
+
+def _step(matrix: FloatArray, vector: FloatArray, damping: float = 0) -> FloatArray:
+    scale = np.sqrt(np.diag(matrix))
+    try:
+        scaled = matrix / np.outer(scale, scale) + damping * np.eye(len(scale))
+        return np.linalg.solve(scaled, vector / scale) / scale
+    except np.linalg.LinAlgError:
+        return np.full(len(vector), np.nan)
+
+
+def _descend(curve: Curve, method: str, theta: FloatArray) -> FloatArray:
+    """Gauss-Newton steps, damped after Levenberg and Marquardt wherever the loss would rise."""
+    predicted = curve.predict(theta)
+    loss, damping = _loss(curve.y, predicted, method), 0.0
+    if not np.isfinite(loss):
+        raise Unfit(f"the {method} fit is not defined at its starting values")
+    for _ in range(ITERATIONS):
+        residual, weight, gradient = _linearised(curve, method, theta, predicted)
+        weighted = gradient * weight
+        matrix, vector = weighted @ gradient.T, weighted @ residual
+        full = _step(matrix, vector)
+        if not np.isfinite(full).all():
+            break
+        if full @ vector <= 1e-11 * loss:
+            return theta + full
+        while damping < 1e6:
+            trial = theta + (_step(matrix, vector, damping) if damping else full)
+            fresh = curve.predict(trial)
+            if (lower := _loss(curve.y, fresh, method)) < loss:
+                break
+            damping = max(10 * damping, 1e-6)
+        else:
+            return theta  # nothing lowers the loss: it is at the rounding error
+        theta, predicted, loss, damping = trial, fresh, lower, damping / 10 * (damping > 1e-8)
+    raise Unfit(f"the {method} fit does not converge")

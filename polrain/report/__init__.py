@@ -1,0 +1,1 @@
+"""Tables, figures and HTML for the command line. Not part of the public interface."""
