@@ -47,7 +47,40 @@ VARIABLES = {
     "z": ("mm6 m-3", "horizontal reflectivity in linear units"),
     "z_v": ("mm6 m-3", "vertical reflectivity in linear units"),
     "xi": ("1", "differential reflectivity in linear units"),
+    "PHIDP": ("degrees", "differential phase"),
+    "PHIDP_CORR": ("degrees", "propagation differential phase from the radar on"),
+    "PIA": ("dB", "path-integrated attenuation, two way"),
+    "PIDA": ("dB", "path-integrated differential attenuation, two way"),
+    "DBZH_CORR": ("dBZ", "horizontal reflectivity corrected for attenuation"),
+    "ZDR_CORR": ("dB", "differential reflectivity corrected for attenuation"),
+    "SNRH": ("dB", "signal to noise ratio"),
+    "HAIL": ("g m-3", "hail content"),
+    "TEMPERATURE": ("degC", "temperature of the drops"),
+    "FLAG": ("1", "why a retrieval is missing or doubtful"),
+    "CANTING_WIDTH": ("degrees", "standard deviation of the canting angle"),
+    "CANTING_MEAN": ("degrees", "size of the mean canting angle"),
 }
+VARIABLES |= {
+    name.upper(): VARIABLES[name]
+    for name in (
+        "zdr",
+        "ldr",
+        "kdp",
+        "ah",
+        "adp",
+        "rhohv",
+        "delta",
+        "dm",
+        "d0",
+        "nw",
+        "mu",
+        "shape_slope",
+    )
+} | {"DBZH": VARIABLES["zh"], "RATE": VARIABLES["rain_rate"], "LWC": VARIABLES["water_content"]}
+
+
+def attributes(field: str) -> dict[str, str]:
+    return dict(zip(("units", "long_name"), VARIABLES[field], strict=True))
 
 
 def units(names: Iterable[str]) -> dict[str, str]:

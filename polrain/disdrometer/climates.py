@@ -40,7 +40,10 @@ LOG_SHAPE = (2.19, 0.40, -0.43)
 MEAN_EVENT = 60  # minutes
 BETWEEN_EVENTS = 0.3  # share of each parameter's variance that is constant through an event
 MEMORY = 10  # minutes in which the rest decorrelates
-HEAVIEST = 300  # mm/h
+HEAVIEST = 300  # mm/h, in Huang's ensemble
+# A lognormal has too long a tail, so N_w is lowered to keep rain just beyond that record's extremes
+# of 211 mm/h and 56.3 dBZ.
+LARGEST_RATE, LARGEST_Z = 220, 10**5.7
 
 
 def gamma_parameters(site: Site, normal: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -55,7 +58,25 @@ def gamma_parameters(site: Site, normal: FloatArray) -> tuple[FloatArray, FloatA
     nw = 10 ** (median + LOG_NW_SPREAD * paired(NW_DM_CORRELATION, normal[1]))
     centre, width, correlation = LOG_SHAPE
     mu = np.clip(np.exp(centre + width * paired(correlation, normal[2])) - 4, -2, 30)
-    return np.minimum(nw, HEAVIEST / rate_per_nw(dm, mu)), dm, mu
+    z_per_nw = 6 / 256 * dm**7 * (mu + 5) * (mu + 6) / (mu + 4) ** 2
+    return (
+        np.minimum(nw, np.minimum(LARGEST_RATE / rate_per_nw(dm, mu), LARGEST_Z / z_per_nw)),
+        dm,
+        mu,
+    )
+
+
+def sizes_given_rate(
+    site: Site, rate: FloatArray, normal: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """D_m and μ as the climate has them at these rain rates, from standard normal fields."""
+    sample = generator(0, len(CLIMATES)).standard_normal((3, 20_000))
+    nw, dm, mu = gamma_parameters(site, sample)
+    log_rate = np.log(nw * rate_per_nw(dm, mu))
+    line = np.polyfit(log_rate, sample[0], 1)
+    scatter = np.std(sample[0] - np.polyval(line, log_rate))
+    size = np.polyval(line, np.log(rate)) + scatter * normal[0]
+    return gamma_parameters(site, np.array([size, normal[1], normal[2]]))[1:]
 
 
 def rate_per_nw(dm: FloatArray, mu: FloatArray) -> FloatArray:

@@ -7,9 +7,19 @@ from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.fitted import Fit
 from polrain.fitting.fitter import fit
 from polrain.fitting.loading import load
+from polrain.fitting.printed import published
 from polrain.fitting.relation import Relation
 from polrain.fitting.sensitivities import sensitivity
 
 RELATIONS = MappingProxyType(catalogue.RELATIONS)
 
-__all__ = ["RELATIONS", "Coefficients", "Fit", "Relation", "fit", "load", "sensitivity"]
+__all__ = [
+    "RELATIONS",
+    "Coefficients",
+    "Fit",
+    "Relation",
+    "fit",
+    "load",
+    "published",
+    "sensitivity",
+]

@@ -50,12 +50,13 @@ _ATTENUATION = [
     _slope("adp_kdp_intercept", "adp", {"beta": "kdp", "intercept": "1"}),
     Relation("alpha_spread", "ah / kdp", form="spread", where=MEASURABLE),
     Relation("beta_spread", "adp / kdp", form="spread", where=MEASURABLE),
-    Relation("alpha_dm", "ah / kdp", polynomial("dm", 3), "sum", where=MEASURABLE),
+    Relation("alpha_dm", "ah / kdp", polynomial("log(dm)", 4), "sum", where=MEASURABLE),
     Relation("beta_dm", "adp / kdp", polynomial("dm", 3), "sum", where=MEASURABLE),
     Relation("ah_zh", "ah", {"b": "z"}),
     Relation("av_zv", "av", {"b": "z_v"}),
     Relation("adp_ah", "adp", {"b": "ah"}),
     Relation("zdr_zh", "zdr", {"b": "z"}),
+    Relation("zdr_zh_cubic", "zdr", polynomial("zh / 10", 3), "log10", methods=("total",)),
     Relation("kdp_zh", "kdp", {"b": "z"}),
     Relation("delta_zdr", "delta", polynomial("zdr", 4, 1), "sum", methods=LEAST_SQUARES),
 ]
@@ -139,7 +140,7 @@ _DROP_SIZE = [
 
 _WATER = [
     Relation(
-        "kdp_per_water_dm", "kdp / water_content", polynomial("dm", 3), "sum", methods=LEAST_SQUARES
+        "kdp_per_water_dm", "kdp / water_content", polynomial("dm", 4), "sum", methods=LEAST_SQUARES
     ),
     Relation("dm_zdr", "dm", polynomial("zdr", 3), "sum"),
     Relation("dm_adp_kdp", "dm", polynomial("adp / kdp", 3), "sum", where=MEASURABLE),
@@ -164,6 +165,7 @@ _CHAIN = [
     )
     for name, target, factor in (
         ("kdp_zh_zdr", "kdp", "z"),
+        ("rate_zh_zdr_quartic", "rain_rate", "z"),
         ("ah_kdp_zdr", "ah", "fitted_alpha * kdp"),
         ("adp_kdp_zdr", "adp", "fitted_beta * kdp"),
     )

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from polrain.errors import PolrainError
+from polrain.errors import PolrainError, choose, within
 from polrain.files.output import PathLike, write_csv, write_json
+from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.expressions import names
 from polrain.fitting.fitted import Fit
-from polrain.glossary import units
+from polrain.glossary import band_of, frequency_of, units
 
 FORMAT, VERSION = "polrain coefficients", 1
 TABLE_NAME = "coefficients.csv"
@@ -52,6 +53,34 @@ class Coefficients(Mapping[str, Fit]):
     def __repr__(self) -> str:
         at = f" at {self.frequency:g} GHz" if self.frequency else ""
         return f"<Coefficients: {len(self)} relations{at}>"
+
+    def __or__(self, other: "Coefficients") -> "Coefficients":
+        """Both sets, with the other's relation where both have one. Their bands must agree."""
+        if not isinstance(other, Coefficients):
+            return NotImplemented
+        check_band(other, self.frequency)
+        skipped = {
+            n: why for n, why in (self.skipped | other.skipped).items() if n not in {*self, *other}
+        }
+        provenance = {"merged": [self.provenance, other.provenance]}
+        frequency = other.frequency or self.frequency
+        return Coefficients(
+            self.fits | other.fits, frequency, skipped, self.notes + other.notes, provenance
+        )
+
+    @classmethod
+    def from_values(
+        cls, values: Mapping[str, Mapping[str, float]], frequency: float | str | None = None
+    ) -> "Coefficients":
+        """Built-in relations with given values, as in `{"ah_kdp": {"alpha": 0.3}}`."""
+        fits = {}
+        for name, given in values.items():
+            relation = choose("relation", name, RELATIONS)
+            if not isinstance(given, Mapping) or set(given) != set(relation.parameters):
+                raise PolrainError(f"{name} has the parameters {', '.join(relation.parameters)}")
+            numbers = {p: within(f"{name} {p}", given[p]) for p in relation.parameters}
+            fits[relation.name] = Fit(relation.name, relation.target, relation.formula, numbers)
+        return cls(fits, None if frequency is None else frequency_of(frequency))
 
     def table(self) -> pd.DataFrame:
         """A row per parameter, as in coefficients.csv."""
@@ -120,6 +149,15 @@ class Coefficients(Mapping[str, Fit]):
             a, b = self["rate_kdp"]["a"], self["rate_kdp"]["b"]
             arguments["kdp_to_r"] = {"f": self.frequency, "a": a * self.frequency**b, "b": b}
         return arguments
+
+
+def check_band(coefficients: Coefficients, frequency: float | None) -> None:
+    own = coefficients.frequency
+    if own and frequency and band_of(own) != band_of(frequency):
+        raise PolrainError(
+            f"the coefficients are for {band_of(own)} band ({own:g} GHz),"
+            f" not for {band_of(frequency)} band"
+        )
 
 
 def table_path(path: PathLike) -> Path:

@@ -10,15 +10,15 @@ from polrain.disdrometer import Spectra
 from polrain.disdrometer.climates import huang_parameters
 from polrain.forward import LinearShape, Model
 
-SLOPES = np.linspace(0.02, 0.1, 9)  # mm⁻¹
-PER_SLOPE = 400
+SLOPES = np.linspace(0.02, 0.1, 5)  # mm⁻¹
+PER_SLOPE = 500
 FLATTEST = 0.3  # axis ratio; drops that a steep slope would make flatter are left out
 HIGHEST = 18.0  # GHz; beyond it K_dp no longer grows with drop size
 
 
 @lru_cache(maxsize=32)
 def simulate(model: Model, seed: int) -> pd.DataFrame:
-    """Huang 3-11 for every slope. Spectra are independent; each `event` has one of each slope."""
+    """Huang 3-11 for every slope. Spectra are independent; an `event` has a few of each slope."""
     tables = []
     for index, slope in enumerate(SLOPES):
         nw, d0, mu = huang_parameters(PER_SLOPE, generator(seed, 3, index))

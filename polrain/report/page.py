@@ -6,15 +6,16 @@ import math
 from collections.abc import Iterable
 from html import escape
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from polrain import __version__
 from polrain.files.output import PathLike, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1180px;
@@ -58,12 +59,17 @@ class Page:
         if len(frame) > LONGEST_TABLE:
             self.paragraph(f"The first {LONGEST_TABLE:,} of {len(frame):,} rows are shown.")
 
-    def figure(self, figure: Figure, caption: str) -> None:
+    def figure(self, figure: "Figure", caption: str) -> None:
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=90)
         data = base64.b64encode(image.getvalue()).decode()
         self._parts.append(f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">')
         self.paragraph(caption)
+
+    def sketches(self, drawings: Iterable[str], caption: str) -> None:
+        """Drawings from `sketch`, side by side."""
+        self.paragraph(caption)
+        self._parts.append(f"<div>{' '.join(drawings)}</div>")
 
     def save(self, path: PathLike) -> None:
         body = "\n".join(self._parts)
@@ -89,39 +95,3 @@ def number(value: object) -> str:
 def _cell(value: object) -> str:
     kind = ' class="number"' if isinstance(value, Real) else ""
     return f"<td{kind}>{escape(number(value))}</td>"
-
-
-def panels(count: int, columns: int = 4, height: float = 2.9) -> tuple[Figure, list[Axes]]:
-    """A grid with fixed margins, which draws in half the time of an automatic layout."""
-    columns = max(1, min(columns, count))
-    rows, width = max(1, math.ceil(count / columns)), 13 if columns > 2 else 5.5 * columns
-    figure = Figure(figsize=(width, height * rows))
-    tall, wide = height - 0.95, width / columns - 0.85
-    figure.subplots_adjust(
-        left=0.75 / width,
-        right=1 - 0.1 / width,
-        bottom=0.6 / (height * rows),
-        top=1 - 0.35 / (height * rows),
-        wspace=0.85 / wide,
-        hspace=0.95 / tall,
-    )
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
-    """Titles as plain text, never as TeX, and plain numbers on logarithmic axes."""
-    axes.set_title(title, fontsize=10, y=1, parse_math=False)
-    axes.set_xlabel(x, fontsize=9, parse_math=False)
-    axes.set_ylabel(y, fontsize=9, parse_math=False)
-    axes.tick_params(labelsize=8)
-    for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() == "log":
-            axis.set_major_locator(LogLocator(numticks=6))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axis.set_minor_locator(NullLocator())
-
-
-def legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        for text in axes.legend(fontsize=7, frameon=False).get_texts():
-            text.set_parse_math(False)

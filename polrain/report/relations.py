@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from polrain.arrays import FloatArray
 from polrain.disdrometer.log import ReadLog
@@ -11,10 +10,10 @@ from polrain.fitting import RELATIONS, Coefficients, Fit, fitter
 from polrain.fitting.solvers import Curve
 from polrain.glossary import VARIABLES
 from polrain.report import summary
-from polrain.report.page import Page, label, panels
+from polrain.report.page import Page
+from polrain.report.sketch import Axis, sketch
 
-MOST_POINTS = 3000
-DATA, CURVE = "#5b87b2", "#c2452d"
+MOST_POINTS = 2000
 
 
 def write(
@@ -41,16 +40,16 @@ def write(
     page.table(summary.overview(coefficients.values()))
     page.heading("Each relation over its data")
     own = fitter.rainy_sample(radar, record["settings"]["event_gap"], [])
-    figure, axes = panels(len(coefficients))
-    for panel, fit in zip(axes, coefficients.values(), strict=True):
+    drawings = []
+    for fit in coefficients.values():
         fitter.derive(own, fit)
         sample = own
         if RELATIONS[fit.name].ensemble:
             sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"])
-        _draw(panel, fit, sample)
-    page.figure(
-        figure,
-        f"Up to {MOST_POINTS:,} spectra in blue and the fit in red. A relation of several"
+        drawings.append(_draw(fit, sample))
+    page.sketches(
+        drawings,
+        f"Up to about {MOST_POINTS:,} spectra in blue and the fit in red. A relation of several"
         " variables is shown as its estimate against the truth.",
     )
     if sensitivity is not None and len(sensitivity):
@@ -71,34 +70,35 @@ def axis_name(name: str) -> str:
     return name if unit == "1" else f"{name} ({unit})"
 
 
-def _draw(axes: Axes, fit: Fit, sample: fitter.Sample) -> None:
+def _draw(fit: Fit, sample: fitter.Sample) -> str:
     relation = RELATIONS[fit.name]
     curve, rows = Curve.over(relation, sample.data, len(sample.event))
     if relation.form == "spread":
         margin = max(fit["p95"] - fit["p05"], 1e-6) / 2
-        span = (fit["p05"] - margin, fit["p95"] + margin)
         bins = int(np.clip(np.sqrt(len(curve.y)), 8, 50))
-        axes.stairs(*np.histogram(curve.y, bins, span), fill=True, color=DATA)
-        axes.axvline(fit["mode"], color=CURVE)
-        label(axes, fit.name, axis_name(fit.target), "spectra")
-        return
-    shown = slice(None, None, -(-len(curve.y) // MOST_POINTS))
+        counts, edges = np.histogram(curve.y, bins, (fit["p05"] - margin, fit["p95"] + margin))
+        centres = Axis(
+            axis_name(fit.target), np.r_[edges[0], edges[:-1] + np.diff(edges) / 2, edges[-1]]
+        )
+        mode = np.full(2, fit["mode"]), np.array([0.0, counts.max()])
+        return sketch(fit.name, centres, Axis("spectra", np.r_[0.0, counts, 0]), mode, True)
+    order = np.argsort(curve.y)  # the heaviest rain is rare, so all of it is shown
+    shown = np.r_[order[: -100 : -(-len(order) // MOST_POINTS)], order[-100:]]
     y = curve.y[shown]
     if len(fit.inputs) == 1:
         (name,) = fit.inputs
         x, across = sample.data[name][rows][shown], axis_name(name)
-        line = np.unique(np.r_[x, np.linspace(*fit.ranges[name], 100)])
+        line = np.unique(
+            np.r_[np.quantile(x, np.linspace(0, 1, 60)), np.linspace(x.min(), x.max(), 60)]
+        )
         fitted = fit(**{name: line})
     else:
         x, across = fit(**{n: sample.data[n][rows][shown] for n in fit.inputs}), "estimate"
-        line = fitted = np.array([np.nanmin(x), np.nanmax(x)])
-    axes.plot(x, y, ".", color=DATA, markersize=2 if len(y) > 300 else 5, alpha=0.6)
-    axes.plot(line, fitted, color=CURVE, linewidth=1.3)
-    if relation.form in ("power", "log10") and _spans_decades(y):
-        axes.set_yscale("log")
-        if _spans_decades(x) and fit.inputs not in (["zh"], ["zv"]):
-            axes.set_xscale("log")
-    label(axes, fit.name, across, axis_name(fit.target))
+        line = fitted = np.unique(np.nanquantile(x, np.linspace(0, 1, 60)))
+    log_y = relation.form in ("power", "log10") and _spans_decades(y)
+    log_x = log_y and _spans_decades(x) and fit.inputs not in (["zh"], ["zv"])
+    axes = Axis(across, x, log_x), Axis(axis_name(fit.target), y, log_y)
+    return sketch(fit.name, *axes, (line, fitted), False)
 
 
 def _spans_decades(values: FloatArray) -> bool:

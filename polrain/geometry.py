@@ -1,0 +1,42 @@
+"""Where a radar's gates lie, over an Earth of 4/3 its radius. Lengths are in m."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polrain.arrays import FloatArray, floats
+
+EARTH_RADIUS = 6_371_000.0
+_EFFECTIVE = EARTH_RADIUS * 4 / 3
+
+
+def beam_height(distance: ArrayLike, elevation: ArrayLike, altitude: float = 0) -> FloatArray:
+    """Height in m of the beam's centre at a range in m, for a radar at an altitude in m."""
+    r, rise = floats(distance, "range"), np.sin(np.radians(floats(elevation, "elevation")))
+    return np.sqrt(r * r + _EFFECTIVE**2 + 2 * r * _EFFECTIVE * rise) - _EFFECTIVE + altitude
+
+
+def ground_position(
+    distance: FloatArray, azimuth: FloatArray, elevation: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """East and north of the radar, along the ground."""
+    tilt, turn = np.radians(elevation), np.radians(azimuth)
+    arc = _EFFECTIVE * np.arctan2(distance * np.cos(tilt), _EFFECTIVE + distance * np.sin(tilt))
+    return arc * np.sin(turn), arc * np.cos(turn)
+
+
+def from_coordinates(
+    latitude: FloatArray, longitude: FloatArray, origin: tuple[float, float]
+) -> tuple[FloatArray, FloatArray]:
+    """East and north of an origin of (latitude, longitude), by distance and bearing on a sphere."""
+    here, there = np.radians(origin[0]), np.radians(latitude)
+    apart = np.radians(longitude - origin[1])
+    east = np.cos(there) * np.sin(apart)
+    north = np.cos(here) * np.sin(there) - np.sin(here) * np.cos(there) * np.cos(apart)
+    up = np.sin(here) * np.sin(there) + np.cos(here) * np.cos(there) * np.cos(apart)
+    arc, bearing = EARTH_RADIUS * np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
+    return arc * np.sin(bearing), arc * np.cos(bearing)
+
+
+def two_way(specific: FloatArray, spacing: float) -> FloatArray:
+    """Twice the integral from the start of the first gate to each centre; `spacing` is in km."""
+    return spacing * (2 * np.cumsum(specific, axis=-1) - specific)

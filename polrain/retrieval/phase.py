@@ -1,0 +1,163 @@
+"""From raw differential phase to a clean profile: mask, system offset, unfolding and gaps.
+
+Range is the last axis, `spacing` is the gate spacing in km, and phases are in degrees.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter1d
+
+from polrain.arrays import BoolArray, FloatArray, from_db
+from polrain.errors import PolrainError, within
+from polrain.retrieval import rays
+
+MIN_RHOHV = 0.8
+TEXTURE_WINDOW = 0.3  # km, and at least 7 gates
+TRACK_STEP = 1.0  # km
+TRACK_TOLERANCE = 25.0  # degrees by which δ and noise may take a gate from the track
+STEEPEST = 50.0  # degrees per km that the phase may rise within echo
+
+
+class CleanPhase(NamedTuple):
+    """The unfolded phase less the `offset`, NaN where it is unusable, and the `fold` used."""
+
+    phase: FloatArray
+    offset: float
+    fold: int
+
+
+def clean_phase(
+    phase: ArrayLike,
+    spacing: float,
+    zh: ArrayLike | None = None,
+    rhohv: ArrayLike | None = None,
+    snr: ArrayLike | None = None,
+    *,
+    fold: int | None = None,
+    offset: float | None = None,
+) -> CleanPhase:
+    """`good_gates`, `system_offset` and `unfold` in turn."""
+    shape, (raw,) = rays.as_rays(phase=phase)
+    raw, period = raw.reshape(shape), _period(raw, fold)
+    kept = np.where(good_gates(raw, spacing, zh, rhohv, snr, fold=period), raw, np.nan)
+    if offset is None:
+        offset = system_offset(kept, spacing, zh, fold=period)
+    start = 0.0 if np.isnan(offset) else offset
+    return CleanPhase(unfold(kept, spacing, start, fold=period), offset, period)
+
+
+def good_gates(
+    phase: ArrayLike,
+    spacing: float,
+    zh: ArrayLike | None = None,
+    rhohv: ArrayLike | None = None,
+    snr: ArrayLike | None = None,
+    *,
+    fold: int | None = None,
+    max_texture: float = 10,
+    min_rhohv: float = MIN_RHOHV,
+) -> BoolArray:
+    """Gates with echo above the noise, within a run of steady phase (Gálvez 4.2).
+
+    The texture is the phase's standard deviation about its trend, so that heavy rain on long
+    gates passes. Gálvez sets it to 5° for 30 m gates.
+    """
+    given = {"phase": phase, "zh": zh, "rhohv": rhohv, "snr": snr}
+    given = {name: value for name, value in given.items() if value is not None}
+    shape, arrays = rays.as_rays(**given)
+    fields = dict(zip(given, arrays, strict=True))
+    raw, valid = fields["phase"], np.isfinite(fields["phase"]) & np.isfinite(fields.get("zh", 0))
+    valid &= ~np.less(fields.get("rhohv", 1), within("min_rhohv", min_rhohv, 0, 1))
+    valid &= ~np.less(fields.get("snr", 0), 0)
+    window = rays.gates_in(TEXTURE_WINDOW, spacing, 7) | 1
+    # The step from the previous valid gate, which the first of a ray lacks.
+    step, counted = np.zeros(raw.shape, np.float32), valid.copy()
+    step[valid] = _wrap(np.diff(raw[valid], prepend=0), _period(raw, fold))
+    counted[np.arange(len(raw)), valid.argmax(axis=1)] = False
+    step *= counted
+    count = np.rint(rays.window_sum(counted.astype(np.float32), window))
+    total, squares = rays.window_sum(step, window), rays.window_sum(step * step, window)
+    limit = 2 * within("max_texture", max_texture, 0.1, 90, "degrees") ** 2
+    steady = (count >= 0.7 * window) & (squares * count - total**2 <= limit * count * (count - 1))
+    return (valid & maximum_filter1d(steady, window, mode="constant")).reshape(shape)
+
+
+def system_offset(
+    phase: ArrayLike, spacing: float, zh: ArrayLike | None = None, *, fold: int | None = None
+) -> float:
+    """The phase at the radar: the circular median over all rays of their first gates.
+
+    With `zh`, gates count for as long as the echo so far is too weak to have turned the phase.
+    Pass NaN at bad gates. The offset is NaN if there are no others.
+    """
+    _, (raw, echo) = rays.as_rays(phase=phase, zh=np.nan if zh is None else zh)
+    period, valid = _period(raw, fold), np.isfinite(raw)
+    rank = np.cumsum(valid, axis=1, dtype=np.int32)
+    early = rank <= rays.gates_in(0.5, spacing, 5)
+    if zh is not None:
+        # Twice K_dp = 7e-4 Z^0.72, as at X band; longer waves turn less.
+        turn = 1.4e-3 * spacing * from_db(0.72 * np.fmin(np.fmax(echo, -30), 80).astype(np.float32))
+        early |= (np.cumsum(turn, axis=1) < 2) & (rank <= rays.gates_in(30, spacing))
+    values = raw[valid & early]
+    if not len(values):
+        return float("nan")
+    centre = np.angle(np.exp(2j * np.pi * values / period).sum()) * period / (2 * np.pi)
+    offset = centre + np.median(_wrap(values - centre, period))
+    return float(offset + period * np.round((np.median(values) - offset) / period))
+
+
+def unfold(
+    phase: ArrayLike, spacing: float, offset: float = 0, *, fold: int | None = None
+) -> FloatArray:
+    """The phase less the offset, continued across folds of 180° or 360°.
+
+    It follows each ray outwards from the offset. Gates that leap from that track become NaN,
+    unless they keep to their new level for some km.
+    """
+    shape, (raw,) = rays.as_rays(phase=phase)
+    period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
+    rise, doubt = np.zeros((2, len(raw), 1))
+    track, started = np.zeros((len(raw), 1)), np.zeros((len(raw), 1), dtype=bool)
+    raw, length = raw - within("offset", offset, -720, 720, "degrees"), block * spacing
+    for start in range(0, raw.shape[1], block):
+        part = raw[:, start : start + block]
+        below = TRACK_TOLERANCE + doubt
+        above = below + np.where(started, rise + STEEPEST * length, 0.4 * STEEPEST * length)
+        middle = np.minimum((above - below) / 2, period / 4)
+        away = _wrap(part - track - middle, period) + middle
+        near = (away > -below) & (away < above)
+        count = near.sum(axis=1, keepdims=True)
+        found, leapt = count > 0, np.isfinite(away).any(axis=1, keepdims=True)
+        part[:] = np.where(near, track + away, np.nan)
+        track = track + (np.where(near, away, 0).sum(axis=1, keepdims=True) / np.maximum(count, 1))
+        doubt = np.where(found, 0, doubt + 10 * length * leapt)
+        rise = np.where(found, 0, np.minimum(rise + 10 * length, 40))
+        started |= found
+    return raw.reshape(shape)
+
+
+def bridge_gaps(phase: ArrayLike) -> FloatArray:
+    """Straight lines across gaps, and level beyond a ray's ends (Gálvez 4.4).
+
+    A ray without any phase stays NaN.
+    """
+    shape, (values,) = rays.as_rays(phase=phase)
+    return rays.interpolate(values).reshape(shape)
+
+
+def _wrap(angle: FloatArray, period: float) -> FloatArray:
+    return angle - period * np.rint(angle / period)
+
+
+def _period(phase: FloatArray, fold: int | None) -> int:
+    """A phase that fills a span of 180°, and no more, folds there."""
+    if fold is None:
+        span = np.fmax.reduce(phase, None, initial=-np.inf) - np.fmin.reduce(
+            phase, None, initial=np.inf
+        )
+        return 180 if 150 < span <= 181 else 360
+    if fold not in (180, 360):
+        raise PolrainError(f"fold must be 180 or 360 degrees, not {fold!r}")
+    return int(fold)

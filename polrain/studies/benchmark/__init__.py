@@ -1,0 +1,1 @@
+"""The retrieval benchmark: fixed cases, the entrants, and their scores."""

@@ -1,0 +1,96 @@
+"""The benchmark's cases. They are synthetic, and fixed: any change needs a new VERSION.
+
+The truth's spectra, shapes, canting and temperatures all differ from those behind the default
+coefficients. The `tuning` set has others again, and other seeds, so that an algorithm can be tuned
+on it and then scored on `test`.
+"""
+
+import zlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polrain.forward import Model, Radar, Rain, Scan, propagate
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+VERSION = 1
+BANDS = ("S", "C", "X")
+RAYS, REACH = 36, 50_000  # and m
+NOISE = {"zh_error": 0.8, "zdr_error": 0.2, "phase_error": 2.5}
+CELLS = {"count": 24, "peak": 45, "radius": 2.2}
+
+# Kind: (settings of its rain, settings of its radar, gate length in m)
+KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {
+    "stratiform": ({"count": 6, "peak": 6, "radius": 12, "background": 2}, NOISE, 100),
+    "convective": (CELLS, NOISE, 100),
+    "large_drops": (CELLS | {"peak": 35, "drop_size": 1.3}, NOISE, 100),
+    "folding": (
+        {"count": 30, "peak": 60, "radius": 3.5},
+        NOISE | {"fold": 180, "system_phase": 120},
+        100,
+    ),
+    "hail": (CELLS, NOISE, 100),
+    "calibration": (CELLS, NOISE | {"zh_offset": 2, "zdr_offset": -0.3}, 100),
+    "weak_signal": (CELLS, {"samples": 32, "noise_floor": -20, "min_snr": 3, "gaps": 0.05}, 100),
+    "gates_30m": (CELLS, NOISE, 30),
+    "gates_250m": (CELLS, NOISE, 250),
+}
+RAIN_KINDS = ("stratiform", "convective", "large_drops", "folding")  # rain alone, on 100 m gates
+# Climate, shape, temperature and canting. The kinds and bands take them in turn.
+DROPS = {
+    "test": [
+        ("iowa", "brandes2002", 10, "gaussian:10"),
+        ("gan", "andsager1999", 27, "gaussian:5"),
+        ("oklahoma", "brandes2002", 25, "fisher:25"),
+        ("iowa", "andsager1999", 14, "gaussian:12"),
+    ],
+    "tuning": [
+        ("huntsville", "beard_chuang1987", 12, "gaussian:11"),
+        ("global", "green1975", 28, "gaussian:14"),
+        ("huntsville", "linear:0.055", 24, "gaussian:4"),
+        ("global", "beard_chuang1987", 16, "gaussian:9"),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    band: str
+    kind: str
+    subset: str = "test"
+
+    @property
+    def name(self) -> str:
+        return f"{self.band}_{self.kind}"
+
+    @property
+    def drops(self) -> tuple[str, str, int, str]:
+        return DROPS[self.subset][(list(KINDS).index(self.kind) + BANDS.index(self.band)) % 4]
+
+    def build(self) -> tuple["Dataset", "Dataset"]:
+        """The measurements and the truth."""
+        (cells, radar, gate_length), (climate, shape, temperature, canting) = (
+            KINDS[self.kind],
+            self.drops,
+        )
+        seed = zlib.crc32(f"{self.subset} {self.name}".encode())
+        scan = Scan(np.arange(RAYS) * 360 / RAYS, 0.5, round(REACH / gate_length), gate_length)
+        rain, model = (
+            Rain.cells(scan, climate, **cells, seed=seed),
+            Model(self.band, temperature, shape, canting),
+        )
+        truth = propagate(rain, model)
+        if self.kind == "hail":
+            truth = propagate(
+                rain.with_hail(np.clip((truth["RATE"].to_numpy() - 35) / 50, 0, 1)), model
+            )
+        sweep = Radar(**{"fold": 360, "system_phase": 20} | radar).observe(truth, seed)
+        sweep.attrs = {
+            "title": f"synthetic case {self.name}",
+            "frequency": model.frequency,
+            "band": self.band,
+        }
+        return sweep.assign_attrs(benchmark_version=VERSION, benchmark_set=self.subset), truth
