@@ -9,7 +9,7 @@ import typer
 
 from polrain import __version__
 from polrain.errors import PolrainError
-from polrain.commands.options import Band, Drops, Source, grouped, option
+from polrain.commands.options import Band, Chain, Drops, Source, grouped, option
 
 app = typer.Typer(
     add_completion=False,
@@ -63,6 +63,40 @@ def coefficients(
 
     fitting = {"method": method, "bootstrap": bootstrap, "event_gap": event_gap}
     tables.coefficients(source, radar, drops, out, relation, sensitivity, fitting)
+
+
+@app.command()
+@grouped
+def retrieve(
+    file: Annotated[Path, typer.Argument(help="A sweep or volume that xradar opens.")],
+    out: Annotated[Path, option(None, "A .nc file. The figure goes beside it.")],
+    radar: Band,
+    chain: Chain,
+) -> None:
+    """Correct a radar sweep for attenuation, and estimate K_dp and rain."""
+    from polrain.commands import sweeps
+
+    sweeps.retrieve(file, radar, chain, out)
+
+
+@app.command()
+def gauges(
+    files: Annotated[list[Path], typer.Argument(help="Files from polrain retrieve.")],
+    table: Annotated[Path, option(None, "The gauges' readings.", "--gauges")],
+    out: Annotated[Path, option(None, "A folder for the pairs and the totals.")],
+    field: Annotated[str, option(None, "The rain rate to compare.")] = "RATE",
+    radius: Annotated[float, option(None, "Around each gauge, in m.")] = 500,
+    window: Annotated[float, option(None, "Minutes of readings to average.")] = 2,
+    max_lag: Annotated[int, option(None, "Longest lag to try, in minutes.")] = 10,
+    day_first: Annotated[
+        bool | None, option(None, "How to read 03/04/2020.", "--day-first/--month-first")
+    ] = None,
+) -> None:
+    """Compare a series of corrected sweeps with rain gauges."""
+    from polrain.commands import sweeps
+
+    settings = {"field": field, "radius": radius, "window": window, "max_lag": max_lag}
+    sweeps.gauges(files, table, out, day_first, settings)
 
 
 def main() -> None:

@@ -14,7 +14,8 @@ def option(panel: str | None, help: str, *names: str) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=panel)
 
 
-RADAR, MODEL, READING, QUALITY, TABLES = "Radar", "Drop model", "Reading", "Quality control (off switches a rule off)", "Plain tables"  # fmt: skip
+RADAR, MODEL, READING, TABLES = "Radar", "Drop model", "Reading", "Plain tables"
+QUALITY, CHAIN, PRODUCTS = "Quality control (a value of off ends a rule)", "Correction", "Products"
 
 
 @dataclass
@@ -83,6 +84,45 @@ class Source:
         bool | None, option(TABLES, "How to read 03/04/2020.", "--day-first/--month-first")
     ] = None
     decimal: Annotated[str | None, option(TABLES, "The decimal mark, if ambiguous.")] = None
+
+
+@dataclass
+class Chain:
+    coefficients: Annotated[
+        Path | None,
+        option(RADAR, "A folder or table of coefficients; else the built-in climate's."),
+    ] = None
+    published: Annotated[
+        str | None, option(RADAR, "Printed coefficients: huang, kalogiros, jameson or galvez_SITE.")
+    ] = None
+    format: Annotated[
+        str | None, option(READING, "xradar's name for it; else found from the content.")
+    ] = None
+    sweep: Annotated[int | None, option(READING, "Only this sweep, counted from 0.")] = None
+    field: Annotated[list[str] | None, option(READING, "A field's name, as in PHIDP=my_phase.")] = (
+        None
+    )
+    fold: Annotated[int | None, option(READING, "180 or 360; else found from the data.")] = None
+    system_phase: Annotated[
+        float | None, option(READING, "In degrees; else found from the data.")
+    ] = None
+    method: Annotated[str, option(CHAIN, "consistent, zphi, zphi_search or linear.")] = "consistent"
+    freezing_height: Annotated[float | None, option(CHAIN, "In m above sea level.")] = None
+    paths: Annotated[str | None, option(CHAIN, "For ZPHI: ray, cell or a length in km.")] = None
+    zdr_method: Annotated[str | None, option(CHAIN, "For ZPHI: end_of_beam, cell or av.")] = None
+    product: Annotated[
+        list[str] | None,
+        option(
+            PRODUCTS,
+            "A rain relation, composite, drop_size, kalogiros, adjusted_zr, water, canting or all.",
+        ),
+    ] = None
+    sector: Annotated[
+        list[str] | None, option(PRODUCTS, "Areal rain over AZIMUTH,AZIMUTH,KM,KM.")
+    ] = None
+    gauges: Annotated[Path | None, option(PRODUCTS, "A table of rain gauges to compare with.")] = (
+        None
+    )
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -45,6 +45,15 @@ class RainCurves:
         rain = coefficients.get("rate_zh_zdr_quartic")
         self._rate = _table(rain, "zdr", unit) if rain else lambda zdr: np.full(zdr.shape, np.nan)
 
+        zh = np.linspace(0, 65, 131)
+        usual = self.expected_zdr(zh)
+        roots = np.sqrt(np.maximum.accumulate(self.kdp(zh, usual)))
+        self._by_root = _lookup(np.interp(np.linspace(0, 6, STEPS + 1), roots, usual), 0, 6)
+
+    def zdr_of_kdp(self, kdp: FloatArray) -> FloatArray:
+        """The Z_dr of the usual rain that has this K_dp."""
+        return self._by_root(np.sqrt(np.maximum(kdp, 0)))
+
     def within(self, zdr: FloatArray) -> FloatArray:
         return np.clip(zdr, 0, self.largest_zdr)
 
@@ -61,6 +70,10 @@ def _table(fit: Fit, name: str, others: dict[str, float]) -> Callable[[FloatArra
     if not (high > low and np.isfinite(values).all()):
         raise PolrainError(f"{fit.name} is not defined over all of its range")
 
+    return _lookup(values, low, high)
+
+
+def _lookup(values: FloatArray, low: float, high: float) -> Callable[[FloatArray], FloatArray]:
     def look_up(x: FloatArray) -> FloatArray:
         place = np.fmin(np.fmax((x - low) * (STEPS / (high - low)) + 0.5, 0), STEPS)
         return values.take(place.astype(np.intp))

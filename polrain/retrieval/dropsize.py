@@ -20,6 +20,7 @@ from polrain.retrieval.rain import as_fields
 
 SLOPES = (0.015, 0.12)  # mm⁻¹: the fitted 0.02 to 0.1, and the estimator's own error
 SIZES = (0.1, 8.0)  # mm: the D0 that rain can have
+LARGEST_NW = 1e7
 MUS = (-3.0, 20.0)
 LEAST_ZDR, LARGE_ZDR = 0.2, 0.7
 
@@ -68,7 +69,8 @@ def drop_size(
         covered = np.where(strong, covered, light_covered)
     else:
         inputs.append(fields["kdp"])
-    size, flag = judge(np.where((d0 >= SIZES[0]) & (d0 <= SIZES[1]), d0, np.nan), inputs, covered)
+    sound = (d0 >= SIZES[0]) & (d0 <= SIZES[1]) & (nw < LARGEST_NW)
+    size, flag = judge(np.where(sound, d0, np.nan), inputs, covered)
     flag |= mark(Flag.FALLBACK, ~strong & np.isfinite(size))
     flag |= mark(Flag.NOT_APPLICABLE, by_huang & np.isnan(mu) & np.isfinite(size))
     return DropSize(nw + 0 * size, size, mu + 0 * size, used + 0 * size, flag)

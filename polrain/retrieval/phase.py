@@ -17,7 +17,10 @@ MIN_RHOHV = 0.8
 TEXTURE_WINDOW = 0.3  # km, and at least 7 gates
 TRACK_STEP = 1.0  # km
 TRACK_TOLERANCE = 25.0  # degrees by which δ and noise may take a gate from the track
-STEEPEST = 50.0  # degrees per km that the phase may rise within echo
+ONSET = 20.0  # degrees per km by which the phase may steepen from one step to the next
+PATIENCE = 4.0  # degrees by which the tolerance grows for each km of gates off the track
+LOWEST = -12.0  # degrees: rain cannot take the phase below the system offset
+WEAKEST, RAINY = 5.0, 25.0  # dBZ: weaker echo counts only behind rain, which may have dimmed it
 
 
 class CleanPhase(NamedTuple):
@@ -45,6 +48,7 @@ def clean_phase(
     if offset is None:
         offset = system_offset(kept, spacing, zh, fold=period)
     start = 0.0 if np.isnan(offset) else offset
+    _refuse_falling(kept.reshape(-1, shape[-1]), start, period)
     return CleanPhase(unfold(kept, spacing, start, fold=period), offset, period)
 
 
@@ -71,6 +75,8 @@ def good_gates(
     raw, valid = fields["phase"], np.isfinite(fields["phase"]) & np.isfinite(fields.get("zh", 0))
     valid &= ~np.less(fields.get("rhohv", 1), within("min_rhohv", min_rhohv, 0, 1))
     valid &= ~np.less(fields.get("snr", 0), 0)
+    if zh is not None:
+        valid &= (fields["zh"] >= WEAKEST) | np.logical_or.accumulate(fields["zh"] >= RAINY, axis=1)
     window = rays.gates_in(TEXTURE_WINDOW, spacing, 7) | 1
     # The step from the previous valid gate, which the first of a ray lacks.
     step, counted = np.zeros(raw.shape, np.float32), valid.copy()
@@ -114,27 +120,30 @@ def unfold(
     """The phase less the offset, continued across folds of 180° or 360°.
 
     It follows each ray outwards from the offset. Gates that leap from that track become NaN,
-    unless they keep to their new level for some km.
+    unless they keep to their new level for some km; so do gates over 12° below the offset.
     """
     shape, (raw,) = rays.as_rays(phase=phase)
     period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
-    rise, doubt = np.zeros((2, len(raw), 1))
-    track, started = np.zeros((len(raw), 1)), np.zeros((len(raw), 1), dtype=bool)
+    track, pace, rise, doubt = np.zeros((4, len(raw), 1))
     raw, length = raw - within("offset", offset, -720, 720, "degrees"), block * spacing
     for start in range(0, raw.shape[1], block):
         part = raw[:, start : start + block]
-        below = TRACK_TOLERANCE + doubt
-        above = below + np.where(started, rise + STEEPEST * length, 0.4 * STEEPEST * length)
-        middle = np.minimum((above - below) / 2, period / 4)
+        below = np.minimum(TRACK_TOLERANCE + doubt, track - LOWEST)
+        above = TRACK_TOLERANCE + doubt + rise + 2 * pace + ONSET * length
+        above = np.minimum(above, 0.4 * period + pace)
+        middle = (above - below) / 2
         away = _wrap(part - track - middle, period) + middle
         near = (away > -below) & (away < above)
         count = near.sum(axis=1, keepdims=True)
         found, leapt = count > 0, np.isfinite(away).any(axis=1, keepdims=True)
         part[:] = np.where(near, track + away, np.nan)
-        track = track + (np.where(near, away, 0).sum(axis=1, keepdims=True) / np.maximum(count, 1))
-        doubt = np.where(found, 0, doubt + 10 * length * leapt)
-        rise = np.where(found, 0, np.minimum(rise + 10 * length, 40))
-        started |= found
+        step = np.where(near, away, 0).sum(axis=1, keepdims=True) / np.maximum(count, 1)
+        track, pace = (
+            track + step,
+            np.where(found, np.clip((pace + step - rise) / 2, 0, 40 * length), pace),
+        )
+        doubt = np.where(found, 0, np.minimum(doubt + PATIENCE * length * leapt, period / 4))
+        rise = np.where(found, 0, np.minimum(rise + 1.5 * pace, 100))
     return raw.reshape(shape)
 
 
@@ -145,6 +154,20 @@ def bridge_gaps(phase: ArrayLike) -> FloatArray:
     """
     shape, (values,) = rays.as_rays(phase=phase)
     return rays.interpolate(values).reshape(shape)
+
+
+def _refuse_falling(phase: FloatArray, offset: float, period: int) -> None:
+    last = rays.median_rows(_wrap(rays.outermost(phase, 21)[1] - offset, period))
+    fallen, risen = (last < -20).sum(), (last > 20).sum()
+    if fallen > 10 * risen + 0.05 * np.isfinite(last).sum() and _mean_step(phase, period) < 0:
+        raise PolrainError(
+            f"the phase falls with range from {offset:.0f}°, where rain makes it rise; if this radar"
+            " measures vertical minus horizontal phase, reverse its sign"
+        )
+
+
+def _mean_step(phase: FloatArray, period: int) -> float:
+    return float(np.nansum(_wrap(np.diff(phase, axis=1), period)))
 
 
 def _wrap(angle: FloatArray, period: float) -> FloatArray:

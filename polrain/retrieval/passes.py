@@ -1,0 +1,228 @@
+"""The passes of the self-consistent chain. Its constants were tuned on the benchmark's tuning set."""
+
+import numpy as np
+
+from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray
+from polrain.geometry import two_way
+from polrain.retrieval import noise, rays
+from polrain.retrieval.curves import RainCurves
+from polrain.retrieval.filters import fir_filter
+from polrain.retrieval.flags import Flag, FlagArray, mark
+from polrain.retrieval.smoother import most_probable
+
+BLOCK = 0.3  # km over which the scale of K_dp is held level
+KDP_SPREAD = 0.1  # of ln K_dp about what Z_h and Z_dr predict
+BLIND_SPREAD = 0.6  # the same, where they predict nothing
+KDP_MEMORY = 4.0  # km over which that error keeps its sign
+KDP_FLOOR = 0.15  # °/km below which the error no longer shrinks with K_dp
+TAILS = 3.0  # degrees of freedom of that error, so that hail or blockage can overrule it
+DELTA_SPREAD = 0.15  # of δ about its prediction, as a fraction
+ALPHA_SPREAD = 0.12  # of ln α, between sweeps
+RAY_ALPHA_SPREAD = 0.06  # and between the rays of one sweep
+BETA_SPREAD = 0.2  # of A_dp about its prediction, as a fraction
+BETA_MEMORY = 20.0  # km
+ZDR_SPREAD = 0.15  # dB of Z_dr about what Z_h predicts,
+ZDR_SHARE = 0.3  # plus this fraction of it
+RAIN_MEMORY = 3.0  # km over which drop sizes, and so the errors of δ and Z_dr, stay alike
+HAIL_ZH = 47.0  # dBZ from which hail is considered
+HAIL_RATIO = 0.6  # of the Z_dr that rain of this Z_h has, below which it is suspected
+HAIL_LENGTH = 2.7  # km over which that suspicion spreads
+DOUBTFUL_LOSS = 10.0  # dB
+START_SPREAD = 1.5  # degrees by which a ray may start off the system offset
+
+
+class Passes:
+    """`size` is the Z_dr of the rain itself, and `excess` is ln(K_dp over its prediction)."""
+
+    def __init__(
+        self,
+        zh: FloatArray,
+        zdr: FloatArray,
+        phase: FloatArray,
+        liquid: BoolArray,
+        spacing: float,
+        curves: RainCurves,
+    ) -> None:
+        self.spacing, self.curves, self.liquid = spacing, curves, liquid
+        self.seen, self.phase = np.isfinite(phase), np.nan_to_num(phase)
+        self.variance = noise.phase_variance(phase, spacing)
+        # The first guess is the linear correction, which cannot diverge.
+        filtered = fir_filter(phase, spacing, 5, iterations=2).phase
+        self.slope = self._mean(np.gradient(filtered, 2 * spacing, axis=1), 2)
+        steps = np.diff(rays.rising(filtered), axis=1, prepend=np.nan)
+        turned = np.cumsum(np.nan_to_num(steps) * liquid, axis=1)
+        self.pia, self.pida = curves.usual_alpha * turned, curves.usual_beta * turned
+        self.clear = turned < 5
+        # Bright echo that no phase vouches for may be clutter, and must not attenuate the ray.
+        first, last = rays.ends(self.seen)
+        gate = np.arange(zh.shape[1])
+        self.inside = inside = (gate >= first[:, None]) & (gate <= last[:, None])
+        self.rain = np.isfinite(zh) & liquid & (inside | (zh + self.pia < 30))
+        self.sized = self.rain & self.seen & np.isfinite(zdr)
+        strong = self.rain & (zh + self.pia > 30)
+        steady = noise.denoised(np.where(self.rain, zh + self.pia, np.nan), strong)
+        self.zh = np.where(self.rain, steady - self.pia, -60)
+        steady = noise.denoised(np.where(self.sized, zdr + self.pida, np.nan), strong)
+        self.zdr = np.where(self.sized, steady - self.pida, 0)
+        self.kdp = np.maximum(self.slope, 0)
+        self.scale, self.offset, self.alpha = 1.0, 0.0, np.zeros((len(zh), 1))
+        self.excess, self.hail, self.trust = (
+            np.zeros(zh.shape),
+            np.zeros(zh.shape),
+            np.ones(zh.shape),
+        )
+
+    def improve(self, number: int) -> None:
+        self._read_size()
+        if number:
+            self._improve_pida()
+            self._read_size()
+        own = self.curves.kdp(self.zh + self.pia, self.size)
+        self._calibrate(own, number)
+        # Where reflectivity says nothing of K_dp, the filtered phase stands in for it.
+        known = self.rain * (1 - self.hail)
+        level = np.log(self.scale * own + KDP_FLOOR) * known
+        level += np.log(np.maximum(self.slope, 0) + KDP_FLOOR) * (1 - known)
+        self._improve_kdp(np.exp(level), number)
+        ah = self.curves.alpha(self.size) * self.kdp * self.liquid
+        if number:
+            self._improve_alpha()
+        self.ah = ah * np.exp(self.alpha)
+        self.pia = two_way(self.ah, self.spacing)
+
+    def _mean(self, values: FloatArray, length: float) -> FloatArray:
+        gates = rays.gates_in(length, self.spacing) | 1
+        return rays.window_sum(values, gates) / rays.window_sum(np.ones(values.shape[1]), gates)
+
+    def _read_size(self) -> None:
+        """Hail is bright, with less Z_dr and less K_dp than rain of that brightness has."""
+        zh, zdr = self.zh + self.pia, self.zdr + self.pida
+        self.expected = self.curves.expected_zdr(zh)
+        by_kdp = self.curves.zdr_of_kdp(self.kdp)
+        rounder = np.clip(5 * (HAIL_RATIO - zdr / self.expected), 0, 1) * self.sized
+        rain_kdp = self.curves.kdp(zh, np.maximum(self.expected, zdr))
+        idle = np.clip(2 * (1 - 3 * (self.kdp + 0.3) / (rain_kdp + 0.3)), 0, 1)
+        idle *= zdr < self.expected  # large drops resonate, and can have little K_dp too
+        suspect = np.maximum(rounder, idle) * np.clip((zh - HAIL_ZH) / 4, 0, 1)
+        self.hail = np.clip(2 * self._mean(suspect, HAIL_LENGTH) - 0.01, 0, 1)
+        # Far into heavy rain K_dp foretells Z_dr better than Z_h does, whose correction may be off.
+        heavy = self.kdp / (self.kdp + 0.5) * self.pia / (self.pia + DOUBTFUL_LOSS)
+        self.expected = self.expected + heavy * (by_kdp - self.expected)
+        blind = np.maximum(np.maximum(self.hail, ~self.rain), np.clip(self.excess - 0.7, 0, 1))
+        usual = self.expected + (by_kdp - self.expected) * blind
+        # In light rain an error of Z_dr is as large as its natural spread.
+        own = self.sized * np.clip((zh - 5) / 30, 0.2, 1) * (1 - blind)
+        self.size = self.curves.within(np.maximum(usual + own * (zdr - usual), 0.45 * by_kdp))
+
+    def _improve_pida(self) -> None:
+        zh, turn = self.zh + self.pia, 2 * self.spacing * self.kdp * self.liquid
+        step = turn * self.curves.beta(self.size)
+        spread = ZDR_SPREAD + ZDR_SHARE * self.expected
+        away, used = self.zdr + self.pida - self.expected, self.sized & (zh > 10)
+        if (sample := away[used & self.clear & (zh < 35)][::5]).size:
+            self.offset = float(np.median(sample)) * len(sample) / (len(sample) + 20)
+        weight = used * (1 - self.hail) * self.spacing / (2 * RAIN_MEMORY * spread**2)
+        weight /= 1 + np.square((away - self.offset) / (4 * spread))
+        gain = np.clip(
+            10 * (turn * self.curves.beta(self.size + 0.1) - step), 0, 0.4 * self.spacing
+        )
+        gain *= self.sized * (1 - self.hail)
+        doubt = BETA_SPREAD + 0.3 * np.maximum(self.hail, ~self.sized)
+        _, rise = most_probable(
+            self.expected + self.offset - self.zdr,
+            weight,
+            step - gain * self.pida,
+            doubt * step + 1e-3 * self.spacing,
+            BETA_MEMORY / self.spacing,
+            1e8,
+            rays.gates_in(2 * BLOCK, self.spacing),
+            gain,
+        )
+        self.adp = np.clip(rise, 0, 5 * step) / (2 * self.spacing)
+        self.pida = two_way(self.adp, self.spacing)
+
+    def _calibrate(self, own: FloatArray, number: int) -> None:
+        """One factor for all rays takes up the calibration of Z_h and Z_dr, and the drop shape."""
+        used = self.sized if self.sized.any() else self.rain & self.seen
+        used = used & (own > 0.1) & (self.hail == 0) & (np.abs(self.excess) < 0.7) & (self.pia < 10)
+        found = self.kdp if number else self.slope
+        prior = 10 / (2 * self.spacing)  # as if 10° of phase had shown no error
+        before = self.scale
+        self.scale = float(np.clip((found[used].sum() + prior) / (own[used].sum() + prior), 0.2, 5))
+        self.excess -= np.log(self.scale / before) * own / (own + KDP_FLOOR)
+
+    def _improve_kdp(self, level: FloatArray, number: int) -> None:
+        """A Gauss-Newton step in ln(K_dp + floor), about the last pass's excess."""
+        if number:
+            excess = self._mean(self.excess, 2)
+        else:
+            excess = np.log((self._mean(self.kdp, 5) + 1) / (self._mean(level, 5) + 1 - KDP_FLOOR))
+        blind = np.maximum(self.hail, ~self.sized)
+        variance = np.square(KDP_SPREAD + (BLIND_SPREAD - KDP_SPREAD) * blind)
+        self.usual_variance = variance
+        variance = variance + np.square(RAY_ALPHA_SPREAD / DB_PER_NEPER * self.pia)
+        spread = np.sqrt(self._mean((TAILS * variance + excess**2) / (TAILS + 1), 1))
+        guess = level * np.exp(excess)
+        self.delta = self.curves.delta(self.size) * self.rain * (1 - self.hail)
+        doubt = np.square(DELTA_SPREAD * self.delta) + np.square(2 * self.hail)
+        across, reading = 2 * self.spacing, self.phase - self.delta
+        start, rise = most_probable(
+            reading,
+            self.seen * self.trust / (self.variance + doubt * RAIN_MEMORY / self.spacing),
+            across * (guess * (1 - excess) - KDP_FLOOR),
+            across * guess * spread,
+            KDP_MEMORY / self.spacing,
+            START_SPREAD**-2,
+            rays.gates_in(BLOCK, self.spacing),
+        )
+        rise = np.where(
+            self.inside, rise, np.clip(rise, 0, across * (level - KDP_FLOOR) * self.rain)
+        )
+        path = np.cumsum(rise, axis=1)
+        misfit = np.square(reading - start - path + rise / 2) / (self.variance + doubt)
+        self.trust = np.minimum(1, 9 / (misfit + 1e-9))
+        # Where the phase falls, K_dp is zero until it has risen again: no loss comes of noise.
+        path = np.minimum(
+            np.maximum.accumulate(np.maximum(path, 0), axis=1), np.maximum(path[:, -1:], 0)
+        )
+        self.kdp = np.diff(path, axis=1, prepend=0) / across
+        self.excess = np.log(np.maximum((self.kdp + KDP_FLOOR) / level, 0.2 * np.exp(excess)))
+
+    def _improve_alpha(self) -> None:
+        """Too small an α leaves Z_h too weak behind heavy rain, which shows as an excess of K_dp."""
+        lever = self.pia / DB_PER_NEPER * self.kdp / (self.kdp + KDP_FLOOR)
+        weight = self.sized * (1 - self.hail) * self.kdp / (self.kdp + 1) / self.usual_variance
+        weight *= (
+            self.spacing / (2 * KDP_MEMORY) / (1 + np.square(self.excess / (0.3 + 0.3 * lever)))
+        )
+        # Real echo strays further from its prediction than the model does, and counts for less.
+        strays = (weight * np.square(self.excess)).sum() / (weight.sum() + 1e-9) / KDP_SPREAD**2
+        weight /= max(1, strays / 2) ** 2
+        evidence = (weight * lever * lever).sum(axis=1, keepdims=True)
+        asked = (weight * lever * self.excess).sum(axis=1, keepdims=True) + evidence * self.alpha
+        shared = 1 / (1 + evidence * RAY_ALPHA_SPREAD**2)
+        common = (asked * shared).sum() / ((evidence * shared).sum() + ALPHA_SPREAD**-2)
+        self.alpha = np.clip((asked * RAY_ALPHA_SPREAD**2 + common) * shared, -0.35, 0.35)
+
+    def result(self) -> tuple[dict[str, FloatArray], FlagArray]:
+        self._read_size()
+        self._improve_pida()
+        self._read_size()
+        # Rain follows K_dp where that is well measured, and Z_h where it is not.
+        zh = self.zh + self.pia
+        own = self.curves.kdp(zh, self.size)
+        rate = self.curves.rate(zh, self.size) * (self.kdp + 2 * KDP_FLOOR) / (own + 2 * KDP_FLOOR)
+        fields = {
+            "phase": two_way(self.kdp, self.spacing),
+            "kdp": self.kdp,
+            "delta": self.delta,
+            "ah": self.ah,
+            "adp": self.adp,
+            "pia": self.pia,
+            "pida": self.pida,
+            "rate": np.where(self.rain, rate, np.nan),
+            "dm": np.where(self.sized, self.curves.dm(self.size), np.nan),
+        }
+        flag = mark(Flag.HAIL, self.hail > 0.5) | mark(Flag.NOT_APPLICABLE, ~self.rain)
+        flag |= mark(Flag.EXTRAPOLATED, self.sized & (self.size >= self.curves.largest_zdr))
+        return fields, flag
