@@ -99,6 +99,38 @@ def gauges(
     sweeps.gauges(files, table, out, day_first, settings)
 
 
+@app.command()
+def run(
+    scenario: Annotated[str | None, typer.Argument(help="A TOML file, or a bundled name.")] = None,
+    out: Annotated[Path | None, option(None, "A folder. Give it again to resume.")] = None,
+    jobs: Annotated[int, option(None, "Local workers; -1 for all cores.")] = 1,
+    scheduler: Annotated[str | None, option(None, "A Dask scheduler's address.")] = None,
+    listing: Annotated[bool, option(None, "List the bundled scenarios.", "--list")] = False,
+    show: Annotated[bool, option(None, "Print the scenario, to copy it.", "--show")] = False,
+    algorithm: Annotated[
+        list[str] | None, option("Benchmark", "Your own: FILE.py:FUNCTION, or a folder of results.")
+    ] = None,
+    export: Annotated[
+        Path | None, option("Benchmark", "Only write the cases, as netCDF, into this folder.")
+    ] = None,
+) -> None:
+    """Run a scenario: a grid of coefficients, an error study or the benchmark."""
+    from polrain.commands import scenarios
+
+    if listing:
+        scenarios.show_bundled()
+    elif scenario is None:
+        raise PolrainError("give a scenario: a TOML file, or a name from --list")
+    elif show:
+        scenarios.show(scenario)
+    elif export is not None:
+        scenarios.export(scenario, export)
+    elif out is None:
+        raise PolrainError("give --out, a folder for the results")
+    else:
+        scenarios.run(scenario, out, jobs, scheduler, algorithm or [])
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

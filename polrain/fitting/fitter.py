@@ -88,7 +88,7 @@ def fit(
             progress(done, len(wanted))
     if not any(r.name in fits for r in wanted if not r.ensemble or all(w.ensemble for w in wanted)):
         name, why = next(iter(skipped.items()))
-        raise PolrainError(f"no relation can be fitted ({name}: {why})")
+        raise Unfit(f"no relation can be fitted ({name}: {why})")
     provenance = {
         "model": described,
         "source": radar.attrs.get("source", {}),

@@ -73,11 +73,8 @@ class Model:
         A dry spectrum has -inf dBZ, no K_dp or attenuation, and NaN for ratios such as Z_dr.
         """
         occupied = occupied_bins(spectra)
-        diameter = spectra.diameter[occupied]
-        covariance, propagation, axis_ratio = per_drop(self, diameter)
         rows = np.zeros((9, len(occupied)))
-        rows[:8, occupied] = additive(covariance, propagation)
-        rows[8, occupied] = axis_ratio * np.pi / 6e3 * diameter**3
+        rows[:, occupied] = per_drop_rows(self, spectra.diameter[occupied])
         moments, sums = integrate(spectra, rows)
         mean_ratio = ratio(sums[8], moments["water_content"])
         table = tabulate(spectra, {**variables(sums[:8]), **moments, "axis_ratio": mean_ratio})
@@ -127,6 +124,12 @@ def per_drop(model: Model, diameter: FloatArray) -> tuple[ComplexArray, FloatArr
     kdp = 1e-3 * model.wavelength * np.degrees((f_h - f_v).real)
     propagation = np.array([kdp, extinction * f_h.imag, extinction * f_v.imag])
     return covariance * (4 * model.wavelength**4 / (np.pi**4 * model.kw2)), propagation, axis_ratio
+
+
+def per_drop_rows(model: Model, diameter: FloatArray) -> FloatArray:
+    """The eight `additive` quantities of one drop per m³, and its mass times its axis ratio."""
+    covariance, propagation, axis_ratio = per_drop(model, diameter)
+    return np.vstack([additive(covariance, propagation), axis_ratio * np.pi / 6e3 * diameter**3])
 
 
 def additive(covariance: ComplexArray, propagation: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from polrain.arrays import FloatArray, ratio, to_db
 from polrain.errors import choose, within
-from polrain.fitting import Coefficients
+from polrain.fitting import Coefficients, Fit
 from polrain.retrieval.flags import Estimate, Flag, judge
 from polrain.retrieval.rain import apply, as_fields
 
@@ -40,9 +40,9 @@ def water_content(
         water = apply(coefficients["water_kdp_axis"], given | {"axis_ratio": 1 - flattening})
         return judge(water.value, list(given.values()), (water.flag & Flag.EXTRAPOLATED) == 0)
     if name == "zh_zdr":
-        return judge(_inside(apply(coefficients["water_zh_zdr"], given)), list(given.values()))
-    dm = _inside(apply(coefficients[_SIZE[name]], given)) if name in _SIZE else given["dm"]
-    per_water = _inside(apply(coefficients["kdp_per_water_dm"], {"dm": dm}))
+        return judge(inside(coefficients["water_zh_zdr"], given), list(given.values()))
+    dm = inside(coefficients[_SIZE[name]], given) if name in _SIZE else given["dm"]
+    per_water = inside(coefficients["kdp_per_water_dm"], {"dm": dm})
     sound = (given["kdp"] >= 0) & (dm >= SMALLEST_DM)
     return judge(np.where(sound, ratio(given["kdp"], per_water), np.nan), list(given.values()))
 
@@ -83,5 +83,7 @@ def water_content_error(
     )
 
 
-def _inside(estimate: Estimate) -> FloatArray:
+def inside(fit: Fit, given: dict[str, FloatArray]) -> FloatArray:
+    """A polynomial's value, NaN outside its range."""
+    estimate = apply(fit, given)
     return np.where(estimate.flag & Flag.EXTRAPOLATED, np.nan, estimate.value)

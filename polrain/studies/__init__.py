@@ -1,0 +1,6 @@
+"""Scenarios: grids of coefficients, Monte Carlo error studies, the benchmark, the papers."""
+
+from polrain.studies.results import Results
+from polrain.studies.runner import export_cases, run
+
+__all__ = ["Results", "export_cases", "run"]

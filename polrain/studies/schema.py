@@ -1,0 +1,196 @@
+"""The keys of scenario files."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+VERSION = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+OneOrMore = BeforeValidator(_listed), Field(min_length=1)
+Names = Annotated[list[str], *OneOrMore]
+Numbers = Annotated[list[float], *OneOrMore]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Size = Annotated[float, Field(ge=0)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Source(Keys):
+    """Spectra, from `files` or a `climate`, with the options of the command line."""
+
+    files: Names | None = None
+    climate: str | None = None
+    size: int | None = None
+    interval: float | None = None
+    bin_width: float | None = None
+    altitude: float | None = None
+    fall_speed: str | None = None
+    clock_offset: float | None = None
+    skip_bad: bool | None = None
+    quality: bool | None = None
+    speed_tolerance: float | str | None = None
+    max_diameter: float | str | None = None
+    giant_gap: float | str | None = None
+    min_drops: float | str | None = None
+    min_rain_rate: float | str | None = None
+    flags: bool | None = None
+    values: str | None = None
+    bins: str | list[float] | None = None
+    area: float | None = None
+    sample_interval: float | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+
+
+class Site(Source):
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+
+
+class Grid(Keys):
+    """Settings of the model; a case for every combination."""
+
+    band: Annotated[list[str | float], *OneOrMore]
+    temperature: Numbers = [20.0]
+    shape: Names = ["thurai2007"]
+    canting: Names = ["gaussian:7.5"]
+    elevation: Numbers = [0.0]
+    permittivity: Names = ["turner2016"]
+
+
+class OwnRelation(Keys):
+    name: str
+    target: str
+    terms: dict[str, str] = {}
+    form: str = "power"
+    factor: str = ""
+    where: str = ""
+    methods: list[str] = []
+    expression: str = ""
+    start: dict[str, float] = {}
+
+
+class Common(Keys):
+    format_version: int = VERSION
+    title: str = ""
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class CoefficientStudy(Common):
+    kind: Literal["coefficients"] = "coefficients"
+    site: Annotated[list[Site], *OneOrMore]
+    grid: Grid
+    relations: Names | None = None
+    relation: list[OwnRelation] = []
+    method: str | dict[str, str] | None = None
+    bootstrap: int = 1000
+    event_gap: float = 120
+
+
+class OneModel(Keys):
+    band: str | float
+    temperature: float = 20
+    shape: str = "thurai2007"
+    canting: str = "gaussian:7.5"
+    elevation: float = 0
+    permittivity: str = "turner2016"
+
+
+class Draw(Keys):
+    """`normal` is [mean, standard deviation] and `uniform` is [low, high]."""
+
+    normal: Pair | None = None
+    uniform: Pair | None = None
+    choice: Annotated[list[str] | list[float], Field(min_length=1, max_length=20)] | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> "Draw":
+        if len(self.model_fields_set) != 1:
+            raise ValueError("give one of normal, uniform and choice")
+        if (self.normal and self.normal[1] <= 0) or (
+            self.uniform and self.uniform[0] >= self.uniform[1]
+        ):
+            raise ValueError("normal is [mean, a spread above 0] and uniform is [low, high]")
+        return self
+
+
+class Sampling(Keys):
+    area: float = 100
+    interval: float = 60
+
+
+class Offsets(Keys):
+    """Standard deviations in dB."""
+
+    zh: Size = 0
+    zdr: Size = 0
+
+
+class Noise(Offsets):
+    """Standard deviations, and the `samples` behind noise that follows from the covariance."""
+
+    samples: Annotated[int, Field(ge=2)] | None = None
+    kdp: Size = 0
+    ah: Size = 0
+    adp: Size = 0
+    ldr: Size = 0
+
+
+class Sources(Keys):
+    sampling: Sampling | None = None
+    shape: Draw | None = None
+    canting: Draw | None = None
+    temperature: Draw | None = None
+    permittivity: Draw | None = None
+    noise: Noise | None = None
+    calibration: Offsets | None = None
+    relation: bool = False
+    climate: Source | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, value in self if value]
+
+
+class ErrorStudy(Common):
+    kind: Literal["errors"]
+    rain: Source
+    model: OneModel
+    sources: Sources
+    watch: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
+    trials: Annotated[int, Field(ge=10, le=10**9)] = 20_000
+    fits: Annotated[int, Field(ge=10, le=10**6)] = 100
+    rain_classes: Annotated[list[Size], Field(min_length=1, max_length=30)] = [0.1, 1, 10, 40]
+    quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=20)] = [
+        0.05,
+        0.5,
+        0.95,
+    ]
+
+
+class BenchmarkStudy(Common):
+    kind: Literal["benchmark"]
+    version: int = 1
+    set: Literal["test", "tuning"] = "test"
+    bands: Names | None = None
+    cases: Names | None = None
+    algorithms: list[str] | None = None
+
+
+class PublishedStudy(Common):
+    kind: Literal["published"]
+
+
+Scenario = CoefficientStudy | ErrorStudy | BenchmarkStudy | PublishedStudy
+KINDS: dict[str, type[Scenario]] = {
+    "coefficients": CoefficientStudy,
+    "errors": ErrorStudy,
+    "benchmark": BenchmarkStudy,
+    "published": PublishedStudy,
+}
