@@ -23,7 +23,7 @@ def floats(value: object, name: str = "the input") -> FloatArray:
         if np.iscomplexobj(value):  # type: ignore[arg-type]
             raise TypeError
         if isinstance(value, np.ma.MaskedArray):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise PolrainError(f"{name} must be real numbers in a regular array") from None

@@ -8,7 +8,7 @@ from polrain.errors import PolrainError
 
 
 def as_covariance(covariance: ArrayLike) -> ComplexArray:
-    matrix = np.ma.filled(np.ma.asarray(covariance, dtype=complex), np.nan)
+    matrix: ComplexArray = np.ma.filled(np.ma.asarray(covariance, dtype=complex), np.nan)
     if matrix.shape[-2:] != (3, 3):
         raise PolrainError(f"a covariance must have the shape (..., 3, 3), not {matrix.shape}")
     return matrix

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from polrain import __version__
-from polrain.errors import PolrainError
 from polrain.commands.options import Band, Chain, Drops, Source, grouped, option
+from polrain.errors import PolrainError
 
 app = typer.Typer(
     add_completion=False,

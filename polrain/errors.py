@@ -68,5 +68,6 @@ def optional(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise PolrainError(
-            f'{module} cannot be imported ({error}); in the polrain checkout run pip install ".[{extra}]"'
+            f"{module} cannot be imported ({error});"
+            f' in the polrain checkout run pip install ".[{extra}]"'
         ) from None

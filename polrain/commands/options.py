@@ -45,7 +45,8 @@ class Source:
         str | None,
         option(
             None,
-            "A synthetic climate in place of files: huntsville, iowa, oklahoma, gan, global, huang or jameson.",
+            "A synthetic climate in place of files: huntsville, iowa, oklahoma, gan, global,"
+            " huang or jameson.",
         ),
     ] = None
     size: Annotated[int | None, option(None, "Number of synthetic spectra.")] = None

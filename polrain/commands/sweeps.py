@@ -63,7 +63,7 @@ def retrieve(path: Path, band: Band, chain: Chain, out: Path) -> None:
     compared = None if readings is None else retrieval.compare_gauges([first], readings)
     figure = before_and_after(first, f"{path.name}, {name}")
     radar.write_volume(
-        out, list(sweeps.values()), {**volume.attrs, **record, "polrain_source": path.name}
+        out, list(sweeps.values()), {**dict(volume.attrs), **record, "polrain_source": path.name}
     )
     with output.atomic(out.with_suffix(".png")) as scratch:
         figure.savefig(scratch, dpi=90)

@@ -46,7 +46,7 @@ def coefficients(
     with terminal.progress("Fitting") as step:
         fitted = fitting.fit(table, wanted, seed=source.seed, progress=step, **settings)
     with terminal.progress("Trying other drop models") as step:
-        others = None if with_sensitivity else {}
+        others: dict | None = None if with_sensitivity else {}
         changes = fitting.sensitivity(spectra, model, fitted, alternatives=others, progress=step)
     report.write(out / "report.html", fitted, table, spectra.log, changes)
     write_table(outputs[0], table)

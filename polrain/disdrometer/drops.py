@@ -117,6 +117,6 @@ def _accumulate(
     bins = column.max() + 1
     check_size(3 * len(first), bins)
     cell = np.repeat(np.arange(len(first)) * bins, number) + column
-    sums = np.array([np.bincount(cell, w, len(first) * bins) for w in (None, *weights)])
+    sums: FloatArray = np.array([np.bincount(cell, w, len(first) * bins) for w in (None, *weights)])
     span = np.array([seconds[first], seconds[first + number - 1]])
     return slot[first].astype(int), span, sums.reshape(3, len(first), bins)

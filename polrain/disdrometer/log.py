@@ -35,7 +35,7 @@ class ReadLog:
         return [
             *(f"read {n} file{'s' * (n != 1)}: {name}" for name, n in formats.items()),
             *(f"skipped {name}: {why}" for name, why in self.skipped.items()),
-            *(f"removed {number:,} {what}" for what, number in self.removed.items()),
+            *(f"removed {what}: {number:,}" for what, number in self.removed.items()),
             *self.notes,
         ]
 

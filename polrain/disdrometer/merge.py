@@ -68,6 +68,6 @@ def _resolve(
                     keep[kept], keep[row], first[name] = False, True, row
     if extra:
         log.note(
-            f"{extra:,} spectra share a time with a different one, and are kept as other instruments"
+            f"{extra:,} spectra share a time with a different one, and count as other instruments"
         )
     return replace(spectra, instrument=instrument, **sums)[order[keep[order]]]

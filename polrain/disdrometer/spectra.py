@@ -132,7 +132,7 @@ class Spectra:
         _require("d_min", low, ~(low >= 0), "at least 0")
         _require("d_max", high, ~((high > low) & (high <= 100)), "above d_min and at most 100 mm")
         step = within("bin_width", bin_width, 0.01, 5, "mm")
-        check_size(len(mu), np.max(high, initial=0) / step)
+        check_size(len(mu), float(np.max(high, initial=0)) / step)
         diameter, concentration = gamma.on_grid(log_n0, slope, mu, np.stack(limits), step)
         return cls(diameter, step, concentration, time)
 

@@ -94,7 +94,7 @@ def _format(path: Path) -> str:
     )
 
 
-def write_volume(path: PathLike, sweeps: list["Dataset"], attrs: dict[str, object]) -> None:
+def write_volume(path: PathLike, sweeps: list["Dataset"], attrs: dict) -> None:
     """CfRadial 1, which xradar and Py-ART both open. The sweeps must share their first gates."""
     import xarray
 

@@ -248,7 +248,7 @@ def _workbook(data: bytes, decimal: str | None, is_data: Callable[[list[str]], b
                 ]
                 width = max((len(cells) for _, cells in rows), default=0)
                 padded = ((n, cells + [""] * (width - len(cells))) for n, cells in rows)
-                if any(is_data(cells + [""]) for _, cells in rows[:HEAD]):
+                if any(is_data([*cells, ""]) for _, cells in rows[:HEAD]):
                     tables[sheet.title] = _from_rows(padded, decimal, is_data)
     except PolrainError:
         raise

@@ -44,12 +44,12 @@ class Fit:
 
     @property
     def inputs(self) -> list[str]:
-        """What it is called with. `zh`, `zv` and `zdr` are in dB; `z`, `z_v`, `xi` may replace them."""
+        """Its arguments. `zh`, `zv` and `zdr` are in dB; `z`, `z_v` and `xi` may replace them."""
         own = [name for name in names(self.formula) if name not in self.parameters]
         return list(dict.fromkeys(LINEAR.get(name, name) for name in own))
 
     def __call__(self, **variables: Any) -> Any:
-        """The target, NaN where an input is missing or the formula is undefined. It extrapolates."""
+        """The target, NaN where an input is missing or the formula undefined. It extrapolates."""
         used = self._select(variables)
         xarray = sys.modules.get("xarray")
         if xarray is None or not any(isinstance(v, xarray.DataArray) for v in used.values()):

@@ -154,7 +154,7 @@ def rainy_sample(radar: pd.DataFrame, event_gap: float, notes: list[str]) -> Sam
     if "event" in radar:
         event = pd.factorize(radar["event"].to_numpy()[keep], use_na_sentinel=False)[0]
     elif "time" in radar or isinstance(radar.index, pd.DatetimeIndex):
-        time = radar["time"] if "time" in radar else radar.index
+        time = radar.get("time", radar.index)
         event = rain_events(as_times(time)[keep], event_gap)
     else:
         event = np.arange(keep.sum()) // UNTIMED_EVENT
@@ -171,7 +171,8 @@ def ensemble_sample(model: Model | dict[str, Any], seed: int) -> Sample:
     if given["frequency"] > ensemble.HIGHEST:
         raise Unfit(f"shape slope estimators hold up to {ensemble.HIGHEST:g} GHz")
     # The slope is an effective one, which takes up the canting.
-    upright = Model(**{**given, "shape": "linear:0.062", "canting": None})
+    given.update(shape="linear:0.062", canting=None)
+    upright = Model(**given)
     return rainy_sample(ensemble.simulate(upright, seed), EVENT_GAP, [])
 
 

@@ -58,11 +58,8 @@ def load(path: PathLike) -> Coefficients:
 
 def _is_row(cells: list[str]) -> bool:
     words = sum(bool(re.fullmatch(r"[A-Za-z]\w*", cell)) for cell in cells)
-    return (
-        len(cells) >= 3
-        and words >= 2
-        and "relation" not in map(str.lower, cells)
-        or (len(cells) >= 3 and words >= 1 and any(map(text.is_number, cells)))
+    return (len(cells) >= 3 and words >= 2 and "relation" not in map(str.lower, cells)) or (
+        len(cells) >= 3 and words >= 1 and any(map(text.is_number, cells))
     )
 
 

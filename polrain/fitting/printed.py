@@ -55,6 +55,22 @@ _KALOGIROS: Values = {
     "slope_ratio_zdr": _named("a b c", 5.69, 0.41, 0.58),
     "rate_zh_nw": _named("a b", 1.305e-3, 0.58),
 }
+# Table 3.2: α and its intercept, β and its intercept.
+_GALVEZ = {
+    "huntsville": (0.299, -0.015, 0.057, -0.0074),
+    "iowa": (0.295, -0.0152, 0.056, -0.0059),
+    "oklahoma": (0.34, -0.028, 0.065, -0.0086),
+    "gan": (0.27, -0.008, 0.043, -0.0072),
+    "global": (0.301, -0.0169, 0.056, -0.0068),
+}
+# Table 3.3: R(K_dp), R(A_h), Z-R and R(A_h, Z_dr).
+_GALVEZ_RAIN = {
+    "huntsville": (18.16, 0.87, 47.32, 0.7876, 262.93, 1.49, 156.01, 1.004, -2.06),
+    "iowa": (15.55, 0.89, 46.15, 0.8748, 351.08, 1.56, 153.25, 1.005, -1.95),
+    "oklahoma": (13.45, 0.85, 32.60, 0.7279, 321.59, 1.62, 103.58, 0.947, -1.86),
+    "gan": (25.10, 0.91, 70.5, 0.7923, 240.96, 1.27, 161.42, 0.983, -2.01),
+    "global": (17.22, 0.91, 46.13, 0.8181, 299.98, 1.50, 176.89, 1.032, -2.34),
+}
 # Table 1, from the constant up. It takes D_m in cm.
 _JAMESON = {
     2.80: (-0.08446753, 0.6820518, 15.41786, -19.69431, 0),
@@ -70,18 +86,11 @@ def _jameson(frequency: float) -> tuple[float, Values]:
     return frequency, {"kdp_per_water_dm": per_mm, **rayleigh}
 
 
-# fmt: off
 SOURCES: dict[str, list[tuple[float, Values]]] = {
     "huang": [(2.8, _HUANG_S), (5.5, _HUANG_C)],
     "kalogiros": [(9.37, _KALOGIROS)],
     "jameson": [_jameson(frequency) for frequency in _JAMESON],
-    "galvez_huntsville": [_galvez(0.299, -0.015, 0.057, -0.0074, 18.16, 0.87, 47.32, 0.7876, 262.93, 1.49, 156.01, 1.004, -2.06)],
-    "galvez_iowa": [_galvez(0.295, -0.0152, 0.056, -0.0059, 15.55, 0.89, 46.15, 0.8748, 351.08, 1.56, 153.25, 1.005, -1.95)],
-    "galvez_oklahoma": [_galvez(0.34, -0.028, 0.065, -0.0086, 13.45, 0.85, 32.60, 0.7279, 321.59, 1.62, 103.58, 0.947, -1.86)],
-    "galvez_gan": [_galvez(0.27, -0.008, 0.043, -0.0072, 25.10, 0.91, 70.5, 0.7923, 240.96, 1.27, 161.42, 0.983, -2.01)],
-    "galvez_global": [_galvez(0.301, -0.0169, 0.056, -0.0068, 17.22, 0.91, 46.13, 0.8181, 299.98, 1.50, 176.89, 1.032, -2.34)],
-}
-# fmt: on
+} | {f"galvez_{site}": [_galvez(*row, *_GALVEZ_RAIN[site])] for site, row in _GALVEZ.items()}
 
 
 def published(source: str, band: str | float) -> Coefficients:

@@ -13,7 +13,7 @@ from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.relation import Relation
 from polrain.fitting.solvers import Unfit
-from polrain.forward.model import Model, settings
+from polrain.forward.model import Model, changed, settings
 from polrain.forward.permittivity import COLDEST, WARMEST
 
 SHAPES = ("beard_chuang1987", "andsager1999", "brandes2002", "thurai2007")
@@ -42,7 +42,7 @@ def sensitivity(
     models = []
     for source, values in (usual if alternatives is None else alternatives).items():
         name = choose("setting", source, {key: key for key in vars(model)})
-        models += [(name, Model(**{**vars(model), name: value})) for value in values]
+        models += [(name, changed(model, **{name: value})) for value in values]
     models = [(source, other) for source, other in models if other != model]
     known = RELATIONS | {relation.name: relation for relation in relations}
     wanted = [known[name] for name in coefficients if name in known]

@@ -137,7 +137,7 @@ def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatAr
 def check_terms(curve: Curve) -> None:
     """Refuse data that cannot tell the parameters apart."""
     relation, design = curve.relation, curve.design
-    for term, values in zip(reversed(relation.terms.values()), design[::-1], strict=False):
+    for term, values in zip(list(relation.terms.values())[::-1], design[::-1], strict=False):
         if relation.form != "power" and np.count_nonzero(values) < FEWEST_PER_TERM:
             raise Unfit(f"too little rain: fewer than {FEWEST_PER_TERM} spectra have {term}")
     if len(design):
@@ -157,10 +157,8 @@ def _straight(curve: Curve) -> tuple[FloatArray, FloatArray, FloatArray]:
 def _first_guess(curve: Curve) -> FloatArray:
     if curve.relation.form == "formula":
         return np.array(list(curve.relation.start.values()), dtype=float)
-    if curve.relation.form == "sum":
-        y, design = curve.y, curve.design * curve.factor
-    else:
-        y, design, _ = _straight(curve)
+    is_sum = curve.relation.form == "sum"
+    y, design = (curve.y, curve.design * curve.factor) if is_sum else _straight(curve)[:2]
     return _step(design @ design.T, design @ y)
 
 

@@ -108,9 +108,9 @@ def spread(values: FloatArray, event: IntArray, samples: int, seed: int) -> Floa
     number = np.unique(event, return_inverse=True)[1]
     events = number.max() + 1
     counts = np.bincount(number * (bins + 2) + cell, minlength=events * (bins + 2))
-    counts = counts.reshape(events, -1)[:, 1:-1] * 1.0
+    inside = counts.reshape(events, -1)[:, 1:-1] * 1.0
     bandwidth = 0.9 * (third - first) / 1.34 * len(values) ** -0.2  # Silverman's rule
-    density = gaussian_filter1d(counts, bandwidth / step, axis=1, mode="constant")
+    density = gaussian_filter1d(inside, bandwidth / step, axis=1, mode="constant")
     result[0, 0] = low + step * (np.argmax(density.sum(axis=0)) + 0.5)
     if samples and events >= FEWEST_FOR_INTERVALS:
         grid = np.linspace(0, 1, 401)

@@ -3,12 +3,12 @@
 from polrain.basis import change_basis
 from polrain.forward.canting import Fisher, Gaussian, Holt
 from polrain.forward.hail import Hail
+from polrain.forward.model import Model
+from polrain.forward.permittivity import refractive_index
 from polrain.forward.propagation import propagate
 from polrain.forward.radar import Radar
 from polrain.forward.rain import Rain
 from polrain.forward.scan import Scan
-from polrain.forward.model import Model
-from polrain.forward.permittivity import refractive_index
 from polrain.forward.shapes import LinearShape, axis_ratio
 
 __all__ = [

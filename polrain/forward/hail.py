@@ -7,7 +7,7 @@ import numpy as np
 from polrain.arrays import FloatArray
 from polrain.errors import within
 from polrain.forward.canting import Gaussian
-from polrain.forward.model import Model, additive, per_drop
+from polrain.forward.model import Model, additive, changed, per_drop
 from polrain.forward.permittivity import refractive_index
 
 ICE = (1.781 + 0.0023j) ** 2  # Gálvez 2.1.2
@@ -49,4 +49,4 @@ def per_gram(hail: Hail, model: Model) -> FloatArray:
     number = np.exp(-hail.slope * diameter)
     density = hail.water + ICE_DENSITY * (1 - hail.water)
     number /= density * np.pi / 6e3 * number @ diameter**3
-    return additive(*per_drop(Model(**vars(model) | stones), diameter)[:2]) @ number
+    return additive(*per_drop(changed(model, **stones), diameter)[:2]) @ number

@@ -91,6 +91,10 @@ class Model:
         return (spectra.concentration @ table.view(float)).view(complex).reshape(-1, 3, 3)
 
 
+def changed(model: Model, **changes: Any) -> Model:
+    return Model(**vars(model) | changes)
+
+
 def settings(model: Model) -> dict[str, Any]:
     """The settings as numbers and text. `Model(**settings)` restores all but user functions."""
 
@@ -111,7 +115,7 @@ def occupied_bins(spectra: Spectra) -> np.ndarray:
     occupied = (spectra.concentration[:256] > 0).any(axis=0)
     if not occupied.all():
         occupied = np.fmax.reduce(spectra.concentration, axis=0, initial=0) > 0
-    return occupied
+    return np.asarray(occupied)
 
 
 def per_drop(model: Model, diameter: FloatArray) -> tuple[ComplexArray, FloatArray, FloatArray]:

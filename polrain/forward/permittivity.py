@@ -55,7 +55,7 @@ def refractive_index(
         epsilon = complex(function(gigahertz, celsius))
     except TypeError as error:
         raise PolrainError(f"a permittivity function maps (GHz, °C) to ε: {error}") from None
-    if not (1.5 <= epsilon.real and abs(epsilon) <= 110 and epsilon.imag >= 0):
+    if not (epsilon.real >= 1.5 and abs(epsilon) <= 110 and epsilon.imag >= 0):
         raise PolrainError(
             f"the permittivity is {epsilon:.4g}; it needs a real part of at least 1.5, a size of at"
             " most 110 and an imaginary part that is not negative (the time factor is exp(-iωt))"

@@ -8,7 +8,15 @@ from polrain.arrays import FloatArray, ratio
 from polrain.disdrometer.spectra import integrate
 from polrain.errors import PolrainError, within
 from polrain.forward import hail
-from polrain.forward.model import Model, additive, occupied_bins, per_drop, settings, variables
+from polrain.forward.model import (
+    Model,
+    additive,
+    changed,
+    occupied_bins,
+    per_drop,
+    settings,
+    variables,
+)
 from polrain.forward.permittivity import COLDEST, WARMEST
 from polrain.forward.rain import Rain
 from polrain.forward.scan import sweep
@@ -45,7 +53,7 @@ def propagate(rain: Rain, model: Model, *, lapse_rate: float = 0) -> "Dataset":
     sums = np.zeros((8, *scan.shape))
     for elevation in np.unique(scan.elevation):
         rays = scan.elevation == elevation
-        tilted = Model(**vars(model) | {"elevation": float(elevation)})
+        tilted = changed(model, elevation=float(elevation))
         sums[:, rays] = rain.scale[rays] * _per_scale(
             rain, tilted, rain.index[rays], temperature[rays]
         )
@@ -80,7 +88,7 @@ def _per_scale(rain: Rain, model: Model, index: np.ndarray, temperature: FloatAr
     nodes = np.unique(np.clip(nodes, COLDEST, WARMEST))
     sums = np.zeros((8, *index.shape))
     for node, own in zip(nodes, np.eye(len(nodes)), strict=True):
-        at_node = Model(**vars(model) | {"temperature": float(node)})
+        at_node = changed(model, temperature=float(node))
         table = additive(*per_drop(at_node, rain.spectra.diameter[occupied])[:2])
         sums += (
             np.interp(temperature, nodes, own) * (table @ drops.T)[:, inverse.reshape(index.shape)]

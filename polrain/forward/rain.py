@@ -84,7 +84,7 @@ class Rain:
 
     @classmethod
     def series(cls, scan: Scan, spectra: Spectra, speed: float = 10) -> "Rain":
-        """A disdrometer's record, blown along the rays at `speed` m/s. Each ray carries on the last.
+        """A disdrometer's record, blown along one ray after another at `speed` m/s.
 
         Times without a spectrum are dry. Spectra without times fill one gate each.
         """

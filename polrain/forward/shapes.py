@@ -99,7 +99,7 @@ def per_diameter(name: str, function: Shape, diameter: FloatArray) -> FloatArray
     except (TypeError, ValueError):
         pass
     try:
-        return floats([function(d) for d in diameter.ravel()]).reshape(diameter.shape)
+        return floats([function(d) for d in diameter.ravel().tolist()]).reshape(diameter.shape)
     except (TypeError, ValueError) as error:
         raise PolrainError(
             f"the {name} function must give a number per diameter: {error}"

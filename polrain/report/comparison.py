@@ -21,7 +21,7 @@ def fill(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         f"{name} {table[name].iloc[0]}" for name in SETTINGS if table[name].nunique() == 1
     )
     page.paragraph(
-        f"Settings that all cases share: {fixed or 'none'}. Frequencies are in GHz and temperatures in °C."
+        f"All cases share: {fixed or 'nothing'}. Frequency is in GHz, temperature in °C."
     )
     shown = table[table["relation"].isin(_HEADLINE)]
     shown = shown if len(shown) else table[table["relation"] == table["relation"].iloc[0]]
@@ -133,5 +133,5 @@ def _slopes(page: Page, table: pd.DataFrame, by_dm: pd.DataFrame, keys: list[str
         legend(axes[1])
         page.figure(
             figure,
-            f"At {frequency:g} GHz. Left: ΣA/ΣK_dp in classes of D_m. Right: the fits, with 95% intervals.",
+            f"At {frequency:g} GHz: ΣA/ΣK_dp in classes of D_m, then the fits with 95% intervals.",
         )

@@ -39,7 +39,7 @@ def _errors(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     ]
     summary = summary.merge(largest.rename(columns={"source": "largest source"}), how="left")
     page.paragraph(
-        "Errors with all sources together. The reference is the mean true value, and _se marks Monte"
+        "Errors with all sources together. The reference is the mean truth, and _se marks Monte"
         " Carlo standard errors. Trials without an estimate are missing, and not in the figures."
     )
     page.table(summary)
@@ -81,7 +81,7 @@ def _scores(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
 def _benchmark(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     ranking, scores, examples = tables["ranking"], tables["scores"], tables["examples"]
     page.paragraph(
-        "All cases are synthetic. Brackets are 95% intervals. The ratio is the RMSE over that of the"
+        "The cases are synthetic; brackets are 95% limits. The ratio is the RMSE over that of the"
         " best peer. A missing estimate is scored as no K_dp, no correction and no rain."
     )
     summary = _scores(ranking[ranking["band"] == "all"], "quantity", "unit", "rank", "algorithm")

@@ -46,7 +46,7 @@ def correction(
 ) -> Correction:
     unknown = (flag & Flag.UNCORRECTED) > 0
     specific, ratio = np.where(unknown, np.nan, specific), np.where(unknown, np.nan, ratio)
-    parts = (field + loss, loss, specific, ratio, flag)
+    parts: tuple[np.ndarray, ...] = (field + loss, loss, specific, ratio, flag)
     return Correction(*(np.broadcast_to(p, field.shape).reshape(shape).copy() for p in parts))
 
 
@@ -126,7 +126,7 @@ def solve_zphi(
     shape, dbz, turn, echo, flag = in_rain(zh, phase, rain)
     paths = Paths.of(np.isfinite(turn), spacing, kind)
     low, high = paths.phase_at_ends(turn, spacing)
-    power = np.where(echo, from_db(b * np.fmin(np.fmax(dbz, -60), 90)), 0)
+    power = np.where(echo, from_db(b * np.fmin(np.fmax(dbz, -300), 90)), 0)
     # The share of its path's integral of Z^b that lies beyond each gate.
     integral = np.cumsum(power, axis=1) - power / 2
     at, path = paths.gates(dbz.shape[1])
@@ -165,7 +165,7 @@ def _search(
         nepers = b * trial / DB_PER_NEPER
         growth = np.expm1(np.minimum(nepers * rise, 300))
         rebuilt = np.log1p(growth[path] * beyond) / nepers[path]
-        return np.bincount(path, np.abs(short - rebuilt), len(rise))
+        return np.bincount(path, np.abs(short - rebuilt), len(rise)).astype(float)
 
     grid = alpha * np.geomspace(*SEARCH_RANGE, 9)
     best = np.argmin([misfit(np.full(len(rise), trial)) for trial in grid], axis=0)

@@ -31,6 +31,7 @@ FORMAT_VERSION = 1
 METHODS = ("consistent", "zphi", "zphi_search", "linear")
 STEEPEST = 60.0  # degrees of elevation, above which drops look too round to correct from
 HIGHEST = 18.0  # GHz, above which K_dp no longer measures attenuation
+KDP_WINDOWS = (3.0, 5.0, 7.0)  # km; in usual noise they do better than Gálvez's shorter ones
 _COMPOSITE = ("rate_kdp", "zh_rate")
 _CONSISTENT = {
     "PHIDP_CORR": "phase",
@@ -114,11 +115,9 @@ def process(
         raise PolrainError(
             f"process takes an xarray Dataset or DataTree, not {type(sweep).__name__}"
         )
-    return (
-        _sweep(with_site(sweep), settings)
-        if "range" in sweep.dims
-        else _volume(sweep, settings, progress)
-    )  # type: ignore[return-value]
+    if "range" in sweep.dims:
+        return xarray.DataTree(_sweep(with_site(sweep), settings), name=sweep.name)
+    return _volume(sweep, settings, progress)
 
 
 def with_site(node: "DataTree") -> "Dataset":
@@ -146,7 +145,7 @@ def _volume(
             raise PolrainError(f"{name}: {error}") from None
         else:
             added = set(processed.coords) - set(node.to_dataset(inherit=False).coords)
-            result[name].dataset = processed.drop_vars(added)  # type: ignore[union-attr]
+            result[name].dataset = processed.drop_vars(added)
         if progress:
             progress(done, len(names))
     if len(skipped) == len(names):
@@ -237,7 +236,7 @@ def _table_elevation(settings: _Settings) -> float:
 
 
 def _needs(settings: _Settings) -> list[str]:
-    """A table that has the user's R(K_dp) or Z-R but not the chain's rain relation keeps its own."""
+    """A table with R(K_dp) or Z-R, but not the chain's rain relation, keeps its own."""
     own = settings.coefficients or ()
     if settings.method == "consistent":
         if "rate_zh_zdr_quartic" in own or not any(name in own for name in _COMPOSITE):
@@ -286,7 +285,7 @@ def _classic(
     )
     return {
         "PHIDP_CORR": filtered.phase,
-        "KDP": telescoping_kdp(filtered.phase, first.corrected, spacing),
+        "KDP": telescoping_kdp(filtered.phase, first.corrected, spacing, KDP_WINDOWS),
         "DELTA": filtered.delta,
         "AH": first.specific + 0 * zh,
         "ADP": second.specific + 0 * zh,

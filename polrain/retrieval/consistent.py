@@ -2,7 +2,7 @@
 
 Correcting outwards gate by gate diverges: too much correction raises Z_dr, which asks for more.
 So each pass solves for whole profiles. The phase bounds K_dp, and through it the loss of Z_h. The
-Z_dr expected of the rain behind bounds the differential loss, whose feedback is part of that system.
+Z_dr expected of the rain behind bounds the differential loss, whose feedback is solved for too.
 """
 
 from typing import NamedTuple
@@ -55,7 +55,7 @@ def consistent_correction(
     shape, (dbz, ratio, turn, wet) = rays.as_rays(zh=zh, zdr=zdr, phase=phase, rain=mask)
     rays.gates_in(0, spacing)
     curves, echo, liquid = RainCurves(coefficients), np.isfinite(dbz), wet > 0
-    dbz, ratio = np.clip(dbz, -60, 90), np.where(np.abs(ratio) < 20, ratio, np.nan)
+    dbz, ratio = np.clip(dbz, -300, 90), np.where(np.abs(ratio) < 100, ratio, np.nan)
     turn = np.where(echo, turn, np.nan)
     sound = np.isfinite(turn).sum(axis=1) >= FEWEST_GATES
     out = {name: np.full(dbz.shape, np.nan) for name in Consistent._fields[:-1]}

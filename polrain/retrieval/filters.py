@@ -56,7 +56,7 @@ def fir_filter(
     bridged = _bridge(raw, max(5, len(weights) // 4 | 1))
     level = np.nan_to_num(bridged[:, :1])  # single precision is ample for what is left
     measured = np.nan_to_num(bridged - level).astype(np.float32)
-    cleaned = measured
+    cleaned: FloatArray = measured
     for _ in range(whole("iterations", iterations, 0, 1000)):
         filtered = _convolve(cleaned, weights)
         away = measured - filtered

@@ -1,6 +1,7 @@
-"""The passes of the self-consistent chain. Its constants were tuned on the benchmark's tuning set."""
+"""The passes of the self-consistent chain, tuned on the benchmark's tuning set."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray
 from polrain.geometry import two_way
@@ -16,6 +17,9 @@ BLIND_SPREAD = 0.6  # the same, where they predict nothing
 KDP_MEMORY = 4.0  # km over which that error keeps its sign
 KDP_FLOOR = 0.15  # °/km below which the error no longer shrinks with K_dp
 TAILS = 3.0  # degrees of freedom of that error, so that hail or blockage can overrule it
+WEAK_KDP = 0.4  # °/km below which the rain rate rests on Z_h
+HAIL_ALPHA = 0.2  # share by which α is higher among hail
+HEADROOM = 2.5  # factor by which K_dp may differ from the slope of the phase over some km
 DELTA_SPREAD = 0.15  # of δ about its prediction, as a fraction
 ALPHA_SPREAD = 0.12  # of ln α, between sweeps
 RAY_ALPHA_SPREAD = 0.06  # and between the rays of one sweep
@@ -32,7 +36,10 @@ START_SPREAD = 1.5  # degrees by which a ray may start off the system offset
 
 
 class Passes:
-    """`size` is the Z_dr of the rain itself, and `excess` is ln(K_dp over its prediction)."""
+    """`size` is the Z_dr of the rain itself, and `mismatch` is ln(K_dp over its prediction).
+
+    `excess` is the same for the prediction once the phase has bounded it.
+    """
 
     def __init__(
         self,
@@ -49,6 +56,12 @@ class Passes:
         # The first guess is the linear correction, which cannot diverge.
         filtered = fir_filter(phase, spacing, 5, iterations=2).phase
         self.slope = self._mean(np.gradient(filtered, 2 * spacing, axis=1), 2)
+        # No prediction may stray far from what the phase shows nearby, whatever Z_h comes to.
+        near, broad = rays.gates_in(3, spacing) | 1, np.maximum(self._mean(self.slope, 3), 0)
+        self.most = 2 + HEADROOM * maximum_filter1d(broad, near)
+        self.least = KDP_FLOOR + np.maximum(minimum_filter1d(broad, near) - 1, 0) / HEADROOM
+        wild = np.nan_to_num(fir_filter(phase, spacing, max(1.5, 8 * spacing), iterations=1).delta)
+        self.trust = self.seen * np.minimum(1, 9 * self.variance / (np.square(wild) + 1e-9))
         steps = np.diff(rays.rising(filtered), axis=1, prepend=np.nan)
         turned = np.cumsum(np.nan_to_num(steps) * liquid, axis=1)
         self.pia, self.pida = curves.usual_alpha * turned, curves.usual_beta * turned
@@ -61,16 +74,12 @@ class Passes:
         self.sized = self.rain & self.seen & np.isfinite(zdr)
         strong = self.rain & (zh + self.pia > 30)
         steady = noise.denoised(np.where(self.rain, zh + self.pia, np.nan), strong)
-        self.zh = np.where(self.rain, steady - self.pia, -60)
+        self.zh = np.where(self.rain, steady - self.pia, -300)
         steady = noise.denoised(np.where(self.sized, zdr + self.pida, np.nan), strong)
         self.zdr = np.where(self.sized, steady - self.pida, 0)
         self.kdp = np.maximum(self.slope, 0)
         self.scale, self.offset, self.alpha = 1.0, 0.0, np.zeros((len(zh), 1))
-        self.excess, self.hail, self.trust = (
-            np.zeros(zh.shape),
-            np.zeros(zh.shape),
-            np.ones(zh.shape),
-        )
+        self.excess, self.mismatch, self.hail = np.zeros((3, *zh.shape))
 
     def improve(self, number: int) -> None:
         self._read_size()
@@ -84,7 +93,7 @@ class Passes:
         level = np.log(self.scale * own + KDP_FLOOR) * known
         level += np.log(np.maximum(self.slope, 0) + KDP_FLOOR) * (1 - known)
         self._improve_kdp(np.exp(level), number)
-        ah = self.curves.alpha(self.size) * self.kdp * self.liquid
+        ah = self.curves.alpha(self.size) * self.kdp * self.liquid * (1 + HAIL_ALPHA * self.hail)
         if number:
             self._improve_alpha()
         self.ah = ah * np.exp(self.alpha)
@@ -99,16 +108,25 @@ class Passes:
         zh, zdr = self.zh + self.pia, self.zdr + self.pida
         self.expected = self.curves.expected_zdr(zh)
         by_kdp = self.curves.zdr_of_kdp(self.kdp)
-        rounder = np.clip(5 * (HAIL_RATIO - zdr / self.expected), 0, 1) * self.sized
+        rounder = (
+            np.clip(5 * (HAIL_RATIO - (zdr + 0.22 * self.pida) / self.expected), 0, 1) * self.sized
+        )
         rain_kdp = self.curves.kdp(zh, np.maximum(self.expected, zdr))
         idle = np.clip(2 * (1 - 3 * (self.kdp + 0.3) / (rain_kdp + 0.3)), 0, 1)
         idle *= zdr < self.expected  # large drops resonate, and can have little K_dp too
         suspect = np.maximum(rounder, idle) * np.clip((zh - HAIL_ZH) / 4, 0, 1)
+        suspect /= 1 + np.square(np.square(self.pia / 60))  # past that, Z_h is mostly correction
         self.hail = np.clip(2 * self._mean(suspect, HAIL_LENGTH) - 0.01, 0, 1)
+        faint = np.clip(5 * (0.8 - (zdr + 0.1 * self.pida) / self.expected), 0, 1) * np.clip(
+            (zh - HAIL_ZH) / 4, 0, 1
+        )
+        self.mixed = np.maximum(
+            self.hail, np.clip(2 * self._mean(faint * self.sized, HAIL_LENGTH), 0, 1)
+        )
         # Far into heavy rain K_dp foretells Z_dr better than Z_h does, whose correction may be off.
         heavy = self.kdp / (self.kdp + 0.5) * self.pia / (self.pia + DOUBTFUL_LOSS)
         self.expected = self.expected + heavy * (by_kdp - self.expected)
-        blind = np.maximum(np.maximum(self.hail, ~self.rain), np.clip(self.excess - 0.7, 0, 1))
+        blind = np.maximum(np.maximum(self.hail, ~self.rain), np.clip(self.mismatch - 0.7, 0, 1))
         usual = self.expected + (by_kdp - self.expected) * blind
         # In light rain an error of Z_dr is as large as its natural spread.
         own = self.sized * np.clip((zh - 5) / 30, 0.2, 1) * (1 - blind)
@@ -121,8 +139,13 @@ class Passes:
         away, used = self.zdr + self.pida - self.expected, self.sized & (zh > 10)
         if (sample := away[used & self.clear & (zh < 35)][::5]).size:
             self.offset = float(np.median(sample)) * len(sample) / (len(sample) + 20)
-        weight = used * (1 - self.hail) * self.spacing / (2 * RAIN_MEMORY * spread**2)
-        weight /= 1 + np.square((away - self.offset) / (4 * spread))
+        weight = (
+            used
+            * (1 - self.hail / (1 + np.square(self.pida / 5)))
+            * self.spacing
+            / (2 * RAIN_MEMORY * spread**2)
+        )
+        weight /= 1 + np.square((away - self.offset) / (4 * spread + 0.2 * self.pida))
         gain = np.clip(
             10 * (turn * self.curves.beta(self.size + 0.1) - step), 0, 0.4 * self.spacing
         )
@@ -138,21 +161,24 @@ class Passes:
             rays.gates_in(2 * BLOCK, self.spacing),
             gain,
         )
-        self.adp = np.clip(rise, 0, 5 * step) / (2 * self.spacing)
+        self.adp = np.minimum(_never_falling(rise), 5 * step) / (2 * self.spacing)
         self.pida = two_way(self.adp, self.spacing)
 
     def _calibrate(self, own: FloatArray, number: int) -> None:
         """One factor for all rays takes up the calibration of Z_h and Z_dr, and the drop shape."""
         used = self.sized if self.sized.any() else self.rain & self.seen
-        used = used & (own > 0.1) & (self.hail == 0) & (np.abs(self.excess) < 0.7) & (self.pia < 10)
+        used = (
+            used & (own > 0.1) & (self.hail == 0) & (np.abs(self.mismatch) < 0.7) & (self.pia < 10)
+        )
         found = self.kdp if number else self.slope
         prior = 10 / (2 * self.spacing)  # as if 10° of phase had shown no error
         before = self.scale
         self.scale = float(np.clip((found[used].sum() + prior) / (own[used].sum() + prior), 0.2, 5))
         self.excess -= np.log(self.scale / before) * own / (own + KDP_FLOOR)
 
-    def _improve_kdp(self, level: FloatArray, number: int) -> None:
+    def _improve_kdp(self, predicted: FloatArray, number: int) -> None:
         """A Gauss-Newton step in ln(K_dp + floor), about the last pass's excess."""
+        level = np.clip(predicted, self.least, self.most)
         if number:
             excess = self._mean(self.excess, 2)
         else:
@@ -166,9 +192,9 @@ class Passes:
         self.delta = self.curves.delta(self.size) * self.rain * (1 - self.hail)
         doubt = np.square(DELTA_SPREAD * self.delta) + np.square(2 * self.hail)
         across, reading = 2 * self.spacing, self.phase - self.delta
-        start, rise = most_probable(
+        _, rise = most_probable(
             reading,
-            self.seen * self.trust / (self.variance + doubt * RAIN_MEMORY / self.spacing),
+            self.trust / (self.variance + doubt * RAIN_MEMORY / self.spacing),
             across * (guess * (1 - excess) - KDP_FLOOR),
             across * guess * spread,
             KDP_MEMORY / self.spacing,
@@ -178,28 +204,22 @@ class Passes:
         rise = np.where(
             self.inside, rise, np.clip(rise, 0, across * (level - KDP_FLOOR) * self.rain)
         )
-        path = np.cumsum(rise, axis=1)
-        misfit = np.square(reading - start - path + rise / 2) / (self.variance + doubt)
-        self.trust = np.minimum(1, 9 / (misfit + 1e-9))
-        # Where the phase falls, K_dp is zero until it has risen again: no loss comes of noise.
-        path = np.minimum(
-            np.maximum.accumulate(np.maximum(path, 0), axis=1), np.maximum(path[:, -1:], 0)
-        )
-        self.kdp = np.diff(path, axis=1, prepend=0) / across
+        self.kdp = np.minimum(_never_falling(rise) / across, 1.5 * self.most)
         self.excess = np.log(np.maximum((self.kdp + KDP_FLOOR) / level, 0.2 * np.exp(excess)))
+        self.mismatch = self.excess + np.log(level / predicted)
 
     def _improve_alpha(self) -> None:
-        """Too small an α leaves Z_h too weak behind heavy rain, which shows as an excess of K_dp."""
+        """Too small an α leaves Z_h too weak behind heavy rain, which shows as too much K_dp."""
         lever = self.pia / DB_PER_NEPER * self.kdp / (self.kdp + KDP_FLOOR)
-        weight = self.sized * (1 - self.hail) * self.kdp / (self.kdp + 1) / self.usual_variance
+        weight = self.sized * (1 - self.mixed) * self.kdp / (self.kdp + 1) / self.usual_variance
         weight *= (
-            self.spacing / (2 * KDP_MEMORY) / (1 + np.square(self.excess / (0.3 + 0.3 * lever)))
+            self.spacing / (2 * KDP_MEMORY) / (1 + np.square(self.mismatch / (0.3 + 0.3 * lever)))
         )
         # Real echo strays further from its prediction than the model does, and counts for less.
-        strays = (weight * np.square(self.excess)).sum() / (weight.sum() + 1e-9) / KDP_SPREAD**2
+        strays = (weight * np.square(self.mismatch)).sum() / (weight.sum() + 1e-9) / KDP_SPREAD**2
         weight /= max(1, strays / 2) ** 2
         evidence = (weight * lever * lever).sum(axis=1, keepdims=True)
-        asked = (weight * lever * self.excess).sum(axis=1, keepdims=True) + evidence * self.alpha
+        asked = (weight * lever * self.mismatch).sum(axis=1, keepdims=True) + evidence * self.alpha
         shared = 1 / (1 + evidence * RAY_ALPHA_SPREAD**2)
         common = (asked * shared).sum() / ((evidence * shared).sum() + ALPHA_SPREAD**-2)
         self.alpha = np.clip((asked * RAY_ALPHA_SPREAD**2 + common) * shared, -0.35, 0.35)
@@ -211,7 +231,9 @@ class Passes:
         # Rain follows K_dp where that is well measured, and Z_h where it is not.
         zh = self.zh + self.pia
         own = self.curves.kdp(zh, self.size)
-        rate = self.curves.rate(zh, self.size) * (self.kdp + 2 * KDP_FLOOR) / (own + 2 * KDP_FLOOR)
+        signal = np.square(np.maximum(self.kdp, own) / WEAK_KDP)
+        scale = ((self.kdp + 0.02) / (own + 0.02)) ** (signal / (signal + 1))
+        rate = self.curves.rate(zh, self.size) * scale
         fields = {
             "phase": two_way(self.kdp, self.spacing),
             "kdp": self.kdp,
@@ -226,3 +248,9 @@ class Passes:
         flag = mark(Flag.HAIL, self.hail > 0.5) | mark(Flag.NOT_APPLICABLE, ~self.rain)
         flag |= mark(Flag.EXTRAPOLATED, self.sized & (self.size >= self.curves.largest_zdr))
         return fields, flag
+
+
+def _never_falling(steps: FloatArray) -> FloatArray:
+    """Steps that wait out each fall of their sum. Clipping them would turn noise into loss."""
+    path = np.maximum(np.cumsum(steps, axis=1), 0)
+    return np.diff(np.minimum(np.maximum.accumulate(path, axis=1), path[:, -1:]), axis=1, prepend=0)

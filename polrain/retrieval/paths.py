@@ -23,7 +23,7 @@ class Paths:
 
     @classmethod
     def of(cls, valid: BoolArray, spacing: float, kind: str | float) -> "Paths":
-        """One per `ray`, per rain `cell`, or per segment of a length in km, over the valid gates."""
+        """One per `ray`, rain `cell` or segment of a length in km, over the valid gates."""
         ray, gate = np.nonzero(valid)
         first = rays.ends(valid)[0]
         closes = np.diff(ray, append=-1) != 0

@@ -124,11 +124,11 @@ def unfold(
     """
     shape, (raw,) = rays.as_rays(phase=phase)
     period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
-    track, pace, rise, doubt = np.zeros((4, len(raw), 1))
+    track, pace, rise, doubt, recent = np.zeros((5, len(raw), 1))
     raw, length = raw - within("offset", offset, -720, 720, "degrees"), block * spacing
     for start in range(0, raw.shape[1], block):
         part = raw[:, start : start + block]
-        below = np.minimum(TRACK_TOLERANCE + doubt, track - LOWEST)
+        below = np.minimum(TRACK_TOLERANCE + np.maximum(doubt, recent), track - LOWEST)
         above = TRACK_TOLERANCE + doubt + rise + 2 * pace + ONSET * length
         above = np.minimum(above, 0.4 * period + pace)
         middle = (above - below) / 2
@@ -142,6 +142,7 @@ def unfold(
             track + step,
             np.where(found, np.clip((pace + step - rise) / 2, 0, 40 * length), pace),
         )
+        recent = np.clip(np.where(found, 0.8 * recent + step, recent), 0, 40)  # a bump may end
         doubt = np.where(found, 0, np.minimum(doubt + PATIENCE * length * leapt, period / 4))
         rise = np.where(found, 0, np.minimum(rise + 1.5 * pace, 100))
     return raw.reshape(shape)
@@ -161,7 +162,7 @@ def _refuse_falling(phase: FloatArray, offset: float, period: int) -> None:
     fallen, risen = (last < -20).sum(), (last > 20).sum()
     if fallen > 10 * risen + 0.05 * np.isfinite(last).sum() and _mean_step(phase, period) < 0:
         raise PolrainError(
-            f"the phase falls with range from {offset:.0f}°, where rain makes it rise; if this radar"
+            f"the phase falls with range from {offset:.0f}°, but rain makes it rise; if this radar"
             " measures vertical minus horizontal phase, reverse its sign"
         )
 

@@ -121,7 +121,7 @@ def compute(
     product: Product, fields: Fields, coefficients: Coefficients, excluded: FlagArray
 ) -> Fields:
     """The product's fields and their flags, with NaN at the gates that are not rain."""
-    inputs = {
+    inputs: Fields = {
         name: np.where(excluded > 0, np.nan, fields[name])
         for name in ("DBZH_CORR", "ZDR_CORR", "KDP", "AH", "ADP", "PIDA", "LDR")
         if name in fields

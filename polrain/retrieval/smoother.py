@@ -56,7 +56,7 @@ def _solve(
     start_weight: float,
     gain: FloatArray | None,
 ) -> FloatArray:
-    """P at the edges of the blocks, from one banded system. Neighbouring u correlate by `memory`."""
+    """P at the edges of the blocks, from one banded system. Successive u correlate by `memory`."""
     count, gates = reading.shape
     profile = np.empty((count, gates + 1))
     fresh = np.full(gates, 1 / np.sqrt(1 - memory**2))

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from polrain.errors import PolrainError, naming, whole
 from polrain.files.output import PathLike, check_folder
 from polrain.studies import results, schema, sites
@@ -37,7 +39,8 @@ def run(
     study = scenarios.load(path)
     check_folder(folder)
     count = (os.cpu_count() or 1) if jobs == -1 else whole("jobs", jobs, 1, 1024)
-    workers, extras = Workers(folder / SAVED, count, scheduler, progress), {}
+    workers = Workers(folder / SAVED, count, scheduler, progress)
+    extras: dict[str, pd.DataFrame] = {}
     if algorithms and not isinstance(study, schema.BenchmarkStudy):
         raise PolrainError(f"algorithms can join a benchmark, not a scenario of {study.kind}")
     with naming(path.name):

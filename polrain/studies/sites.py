@@ -39,7 +39,7 @@ def compare(
         )
     with naming("grid"):
         models = list(dict.fromkeys(Model(*values) for values in itertools.product(*grid.values())))
-    own = [Relation(**r.model_dump() | {"methods": tuple(r.methods)}) for r in study.relation]
+    own = [Relation(**r.model_dump()) for r in study.relation]
     named = [n for n in study.relations or fitting.RELATIONS if n not in {r.name for r in own}]
     relations = fitter.resolve([*named, *own])
     options = study.model_dump(include={"method", "bootstrap", "seed", "event_gap"})

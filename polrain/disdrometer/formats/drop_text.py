@@ -45,7 +45,7 @@ def read(name: str, table: Table, hyd2asc: bool) -> Drops:
     if not match:
         raise PolrainError("the date is only in the file's name, which must contain VYYDDD")
     year, day = np.array([int(match[1]), int(match[2])], dtype=float)
-    epoch = dates.from_day_of_year(year + (2000 if year < 90 else 1900), day, np.zeros(()))[()]
+    epoch = dates.from_day_of_year(year + (2000 if year < 90 else 1900), day, np.zeros(1))[0]
     if np.isnat(epoch):
         raise PolrainError(f"{match[0]} is not a year and a day of that year")
     return Drops(

@@ -55,7 +55,7 @@ def _meaning(name: str) -> str | None:
 
 
 def _spectra(
-    given: dict[str | None, FloatArray], time: TimeArray | None, options: Options, log: ReadLog
+    given: dict[str, FloatArray], time: TimeArray | None, options: Options, log: ReadLog
 ) -> Binned:
     given = {k: np.where(np.isin(v, cells.MISSING_CODES), np.nan, v) for k, v in given.items()}
     nw = given["nw"] if "nw" in given else 10 ** np.minimum(given["log_nw"], 30)

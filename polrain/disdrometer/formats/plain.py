@@ -27,11 +27,12 @@ INSTRUMENT_NAMES = ("instrument", "station", "site", "sensor")
 
 
 def matches(table: Table, options: Options, by_header: bool = False) -> bool:
+    if _first_row_is_bins(table):  # unless it is a file of lower and upper limits
+        is_limits = len(table.cells) == 2 and (table.cells.iloc[1].diff().iloc[1:] > 0).all()
+        return not (by_header or is_limits)
     if options.table.bins is None or by_header:
-        return len(_header_bins(table)) >= 2 or (not by_header and _first_row_is_bins(table))
-    count = len(classes.resolve(options.table.bins)[0])
-    is_limits = table.header is None and len(table.cells) <= 2 and _first_row_is_bins(table)
-    return 2 * table.width >= count and not is_limits
+        return len(_header_bins(table)) >= 2
+    return 2 * table.width >= len(classes.resolve(options.table.bins)[0])
 
 
 def read(table: Table, options: Options, log: ReadLog) -> tuple[str, Binned]:

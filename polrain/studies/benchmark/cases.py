@@ -20,6 +20,7 @@ VERSION = 1
 BANDS = ("S", "C", "X")
 RAYS, REACH = 36, 50_000  # and m
 NOISE = {"zh_error": 0.8, "zdr_error": 0.2, "phase_error": 2.5}
+USUAL_PHASE: dict[str, Any] = {"fold": 360, "system_phase": 20}
 CELLS = {"count": 24, "peak": 45, "radius": 2.2}
 
 # Kind: (settings of its rain, settings of its radar, gate length in m)
@@ -76,7 +77,7 @@ class Case:
             KINDS[self.kind],
             self.drops,
         )
-        seed = zlib.crc32(f"{self.subset} {self.name}".encode())
+        seed = zlib.crc32(f"{self.subset} {self.name} {VERSION}".encode())
         scan = Scan(np.arange(RAYS) * 360 / RAYS, 0.5, round(REACH / gate_length), gate_length)
         rain, model = (
             Rain.cells(scan, climate, **cells, seed=seed),
@@ -87,7 +88,7 @@ class Case:
             truth = propagate(
                 rain.with_hail(np.clip((truth["RATE"].to_numpy() - 35) / 50, 0, 1)), model
             )
-        sweep = Radar(**{"fold": 360, "system_phase": 20} | radar).observe(truth, seed)
+        sweep = Radar(**USUAL_PHASE | radar).observe(truth, seed)
         sweep.attrs = {
             "title": f"synthetic case {self.name}",
             "frequency": model.frequency,

@@ -52,7 +52,7 @@ def pyart(sweep: "Dataset") -> dict[str, Any]:
     radar, arguments = pyart_radar(sweep, phase), coefficients.to_pyart()
     import pyart
 
-    kdp, forward, _ = pyart.retrieve.kdp_maesaka(radar, Clpf=3e4 * (0.1 / spacing) ** 4)
+    kdp, _, _ = pyart.retrieve.kdp_maesaka(radar, Clpf=3e4 * (0.1 / spacing) ** 4)
     radar.add_field("kdp", kdp)
     radar.add_field(
         "phase", {"data": np.ma.masked_array(two_way(np.ma.filled(kdp["data"], 0), spacing))}
@@ -128,7 +128,7 @@ def csu_radartools(sweep: "Dataset") -> dict[str, Any]:
         dz=np.nan_to_num(zh, nan=bad),
         rng=np.tile(sweep["range"].to_numpy() / 1000, (len(zh), 1)),
         gs=1000 * spacing,
-        window=2 * round(2 / spacing) * spacing,
+        window=2 * round(2 / spacing) * spacing + 1e-9,  # it truncates this to whole gates
         thsd=24,
     )
     kdp, filtered = (np.where(values == bad, np.nan, values) for values in (kdp, filtered))

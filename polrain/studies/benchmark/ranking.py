@@ -1,4 +1,4 @@
-"""The benchmark's tables. Intervals are 95%, from resampling each case's rays for all entrants alike."""
+"""The benchmark's tables. Their 95% intervals resample the same rays for all entrants."""
 
 from typing import Any
 

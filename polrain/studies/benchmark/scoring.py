@@ -182,7 +182,7 @@ def _score(
     """
     if not isinstance(result, Mapping):
         raise PolrainError(f"it must return a Dataset or a dict, not {type(result).__name__}")
-    plain = {
+    plain: dict[str, Any] = {
         "DBZH_CORR": sweep["DBZH"].to_numpy(),
         "ZDR_CORR": sweep["ZDR"].to_numpy(),
         "DM": USUAL_DM,

@@ -14,7 +14,7 @@ from polrain.arrays import FloatArray
 from polrain.disdrometer import Spectra
 from polrain.errors import PolrainError, naming
 from polrain.forward import LinearShape, Model
-from polrain.forward.model import occupied_bins, per_drop_rows
+from polrain.forward.model import changed, occupied_bins, per_drop_rows
 from polrain.forward.permittivity import COLDEST, WARMEST
 from polrain.studies.schema import Draw
 
@@ -40,7 +40,7 @@ def check(setting: str, draw: Draw, model: Model) -> None:
             if not all(low <= value <= high for value in draw.uniform or (draw.normal or [])[:1]):
                 raise PolrainError(f"its numbers must lie from {low:g} to {high:g}")
         for value in values_of(setting, draw, np.zeros(0))[0]:
-            Model(**vars(model) | {setting: value})
+            changed(model, **{setting: value})
 
 
 def values_of(setting: str, draw: Draw, uniform: FloatArray) -> Drawn:
@@ -92,7 +92,7 @@ def sums(spectra: Spectra, model: Model, drawn: dict[str, Drawn]) -> FloatArray:
 def _table(
     model: Model, changes: tuple[tuple[str, Any], ...], sizes: tuple[float, ...]
 ) -> FloatArray:
-    return per_drop_rows(Model(**vars(model) | dict(changes)), np.array(sizes))
+    return per_drop_rows(changed(model, **dict(changes)), np.array(sizes))
 
 
 def _setting(setting: str, value: str | float) -> Any:

@@ -1,6 +1,7 @@
 """An error study: its trials as tasks, and their tallies as tables."""
 
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -128,7 +129,7 @@ def _table(spectra: Spectra, model: Model, relations: list[str], seed: int) -> C
 
 def _errors(tallies: dict[tuple[str, str, int], Tally], study: schema.ErrorStudy) -> pd.DataFrame:
     edges, order = study.rain_classes, [name.lower() for name in study.watch]
-    names = [f"{low:g} to {high:g}" for low, high in zip(edges, edges[1:], strict=False)]
+    names = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
     names += [f"over {edges[-1]:g}", ALL_RAIN]
     rows = [
         {

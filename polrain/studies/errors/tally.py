@@ -1,4 +1,4 @@
-"""Tally: the moments and the distribution of many errors, in memory that does not grow with them."""
+"""Tally: the moments and distribution of many errors, in memory that does not grow with them."""
 
 from dataclasses import dataclass, field
 from math import comb

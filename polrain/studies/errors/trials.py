@@ -12,7 +12,7 @@ from polrain.fitting import Coefficients, fitter
 from polrain.fitting.expressions import Variables
 from polrain.fitting.solvers import Unfit
 from polrain.forward import Gaussian, Model, Radar
-from polrain.forward.model import variables
+from polrain.forward.model import changed, variables
 from polrain.forward.radar import measure
 from polrain.studies import schema
 from polrain.studies.errors import draws
@@ -83,7 +83,8 @@ class _Chunk:
                     Radar(samples=sources.noise.samples),
                     ("zh", "zdr", "delta", "rhohv"),
                 )
-                seen = measure(radar, *(columns[name] for name in signal), -np.inf, random)  # type: ignore[call-arg]
+                zh, zdr, delta, rhohv = (columns[name] for name in signal)
+                seen = measure(radar, zh, zdr, delta, rhohv, -np.inf, random)
                 columns |= dict(zip(signal, seen.values(), strict=True))
             _add(columns, sources.noise.model_dump(exclude={"samples"}), random)
         if sources.calibration and "calibration" in active:
@@ -98,7 +99,7 @@ class _Chunk:
         """The Gaussian width, or NaN for another distribution."""
 
         def width(canting: Any) -> float:
-            resolved = Model(**vars(self.setup.model) | {"canting": canting}).canting
+            resolved = changed(self.setup.model, canting=canting).canting
             return float(resolved.sigma) if isinstance(resolved, Gaussian) else np.nan  # type: ignore[arg-type]
 
         if "canting" not in active:

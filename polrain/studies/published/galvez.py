@@ -28,7 +28,7 @@ def reproduce(seed: int) -> Sheet:
         printed = fitting.published(f"galvez_{site}", "X")
         for name in ours:
             item = f"Table {'3.2' if name in SLOPES else '3.3'} on synthetic climates"
-            note = "the climates share only the mean and spread of D_m and the mean N_w with the records"
+            note = "the climates match the records only in the statistics of Table 3.1"
             sheet.add_fit(item, printed[name], ours[name], note, f"{site}: ")
         for label, own in ((site, ours), (f"printed {site}", printed)):
             sheet.draw(
@@ -59,23 +59,27 @@ def reproduce(seed: int) -> Sheet:
             frequency[::5],
             gain[::5],
         )
-    _delta(sheet, seed)
+    for width in (0.3, 0.6, 1.2):
+        _delta(sheet, width, seed)
     return sheet
 
 
-def _delta(sheet: Sheet, seed: int) -> None:
-    """A core of large drops, 1.2 km wide at half height, in rain on 30 m gates with 2° of noise."""
+def _delta(sheet: Sheet, width: float, seed: int) -> None:
+    """A core of large drops, `width` km at half height, on 30 m gates with 2° of noise."""
     scan = Scan(np.arange(100), 0, 600, 30)
     r = scan.range / 1000
-    core = np.exp(-0.5 * ((r - 9) / 0.5) ** 2)
+    core = np.exp(-0.5 * ((r - 9) / (width / 2.355)) ** 2)
     truth = propagate(
         Rain.from_kdp(scan, 0.5 + 2 * np.exp(-0.5 * ((r - 9) / 2) ** 2), MODEL, 1.4 + 1.8 * core),
         MODEL,
     )
-    phase, near = Radar(phase_error=2).observe(truth, seed)["PHIDP"].to_numpy(), np.abs(r - 9) < 1.5
+    phase, near = (
+        Radar(phase_error=2).observe(truth, seed)["PHIDP"].to_numpy(),
+        np.abs(r - 9) < width,
+    )
     true, figure = (
         truth["DELTA"].to_numpy()[0],
-        ("Figure 4.8: δ, mean of 100 rays", "range (km)", "δ (°)"),
+        (f"Figure 4.8: δ of a {width:g} km core, mean of 100 rays", "range (km)", "δ (°)"),
     )
     sheet.draw(figure, "truth", r[150:450], true[150:450])
     for name, (length, second) in FILTERS.items():
@@ -84,7 +88,7 @@ def _delta(sheet: Sheet, seed: int) -> None:
         error = np.sqrt(np.mean(np.square(delta - true)[:, near]))
         sheet.add(
             "Figure 4.8",
-            f"{name}, RMSE of δ in °",
+            f"{name}, core of {width:g} km, RMSE of δ in °",
             None,
             error,
             "printed: the two-stage filter beats that of order 40",

@@ -43,7 +43,7 @@ def areal_errors(number: int, far: float = FAR) -> list[float]:
 def reproduce(seed: int) -> Sheet:
     sheet = Sheet("Huang")
     numbers, ends = np.arange(1, 7), np.linspace(FAR, 100, 12)
-    by_profile = np.array([areal_errors(number) for number in numbers])
+    by_profile = np.array([areal_errors(int(number)) for number in numbers])
     by_length = np.array([areal_errors(4, far) for far in ends])
     claims = {
         "CSU": ("printed: within 10%", "printed: within 10%"),
@@ -77,7 +77,7 @@ def _estimators(sheet: Sheet, seed: int) -> None:
     ours = fitting.fit(radar, [*_ON_ENSEMBLE, *_ON_RAIN], bootstrap=0, seed=seed)
     printed = fitting.published("huang", "S")
     for name, equation in (_ON_ENSEMBLE | _ON_RAIN).items():
-        note = "parameters trade off against each other and depend on the ensemble; compare the estimates"
+        note = "parameters trade off and depend on the ensemble; compare the estimates"
         sheet.add_fit(
             f"Equation {equation}",
             printed[name],

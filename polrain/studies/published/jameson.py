@@ -45,17 +45,13 @@ def reproduce(seed: int) -> Sheet:
     sheet, fitted, grid = Sheet("Jameson and Caylor"), {}, np.linspace(0.8, 3, 23)
     for frequency in FREQUENCIES:
         printed = fitting.published("jameson", frequency)
-        own = fitting.fit(simulate(frequency, seed), RELATIONS, bootstrap=0, seed=seed)
-        fitted[frequency] = printed | own
-        curves = {"printed": printed["kdp_per_water_dm"], "ours": own["kdp_per_water_dm"]}
+        refit = fitting.fit(simulate(frequency, seed), RELATIONS, bootstrap=0, seed=seed)
+        fitted[frequency] = printed | refit
+        curves = {"printed": printed["kdp_per_water_dm"], "ours": refit["kdp_per_water_dm"]}
         for dm in SIZES:
-            note = "the table takes D_m in cm"
-            sheet.add(
-                "Table 1",
-                f"K_dp/W at {frequency:g} GHz and {dm:g} mm",
-                *(float(fit(dm=dm)) for fit in curves.values()),
-                note if dm > 1 else "the cause of the gap at small sizes is not known",
-            )  # type: ignore[call-arg]
+            note = "the table takes D_m in cm" if dm > 1 else "the cause of this gap is not known"
+            theirs, ours = (float(fit(dm=dm)) for fit in curves.values())
+            sheet.add("Table 1", f"K_dp/W at {frequency:g} GHz and {dm:g} mm", theirs, ours, note)
         for name, fit in curves.items():
             sheet.draw(
                 ("Table 1", "D_m (mm)", "K_dp/W"), f"{name}, {frequency:g} GHz", grid, fit(dm=grid)

@@ -1,13 +1,16 @@
 """Kalogiros, Anagnostou and Anagnostou: equations 1 to 4, and the bias by rain class."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polrain import disdrometer, fitting, retrieval
 from polrain.disdrometer import Spectra
 from polrain.fitting import Coefficients, ensemble, fitter
 from polrain.forward import Fisher, LinearShape, Model
+from polrain.forward.model import changed
 from polrain.studies.published.sheet import Sheet
 
 MODEL = Model(9.37, 20, LinearShape(0.062), Fisher.from_sigma(15), permittivity="liebe1991")
@@ -28,7 +31,7 @@ def reproduce(seed: int) -> Sheet:
     for name in list(EQUATIONS)[:3]:
         relation = replace(fitting.RELATIONS[name], where="zdr > 0.1")
         fits[name] = fitter.fit_one(relation, sample, None, 0, seed)
-    model = Model(**vars(MODEL) | {"shape": "thurai2007"})
+    model = changed(MODEL, shape="thurai2007")
     rain = fitting.fit(
         model.simulate(disdrometer.climate("huntsville", seed=seed)),
         list(TABLE_1),
@@ -46,19 +49,22 @@ def reproduce(seed: int) -> Sheet:
     zh, true = test["zh"].to_numpy(), test["rain_rate"].to_numpy()
     estimated = retrieval.drop_size(zh, test["zdr"], test["kdp"], ours, "kalogiros").nw
     member = np.digitize(true, CLASSES) - 1
+    spans = [f"{low:g} to {high:g} mm/h" for low, high in pairwise(CLASSES)]
+
+    def by_class(name: str, nw: ArrayLike) -> list[float]:
+        rate = retrieval.rain_rate(ours, name, zh=zh, nw=nw).value
+        used = [(member == index) & np.isfinite(rate) for index in range(len(spans))]
+        return [100 * (rate[rows].sum() / true[rows].sum() - 1) for rows in used]
+
     for name, values in TABLE_1.items():
-        rate = retrieval.rain_rate(ours, name, zh=zh, nw=estimated).value
-        used = [(member == index) & np.isfinite(rate) for index in range(4)]
-        bias = [100 * (rate[rows].sum() / true[rows].sum() - 1) for rows in used]
-        for index, (value, own) in enumerate(zip(values, bias, strict=True)):
-            span = f"{CLASSES[index]:g} to {CLASSES[index + 1]:g} mm/h"
-            sheet.add(
-                "Table 1",
-                f"{name}, {span}, bias in %",
-                value,
-                own,
-                "synthetic rain in place of Athens's",
-            )
+        bias = by_class(name, estimated)
+        for span, value, own in zip(spans, values, bias, strict=True):
+            note = "synthetic rain in place of Athens's; N_w is from equation 1, refitted"
+            sheet.add("Table 1", f"{name}, {span}, bias in %", value, own, note)
+        for span, own in (
+            zip(spans, by_class(name, test["nw"]), strict=True) if "nw" in name else ()
+        ):
+            sheet.add("Table 1", f"{name} with the true N_w, {span}, bias in %", None, own)
         figure = ("Table 1: bias by rain class", "class, from light to heavy", "bias (%)")
         sheet.draw(figure, name, [1, 2, 3, 4], bias)
         sheet.draw(figure, f"printed {name}", [1, 2, 3, 4], values)
