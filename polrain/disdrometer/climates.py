@@ -116,7 +116,8 @@ def huang_parameters(
     """N_w, D0 and μ uniform over Huang 3-11, without the spectra of impossibly heavy rain."""
     draws = random.uniform([3, 0.5, -1], [5, 3.5, 5], (2 * count + 100, 3))
     nw, d0, mu = 10 ** draws[:, 0], draws[:, 1], draws[:, 2]
-    rate = nw * rate_per_nw(d0 * (4 + mu) / (3.67 + mu), mu)
+    dm = d0 * (4 + mu) / (3.67 + mu)
+    rate = nw * (4 * d0 / (3.67 * dm)) ** 4 * rate_per_nw(dm, mu)  # this N_w is defined by D0
     keep = np.flatnonzero(rate < HEAVIEST)[:count]
     return nw[keep], d0[keep], mu[keep]
 

@@ -161,7 +161,7 @@ def _from_rows(
     if width > MAX_COLUMNS:
         raise PolrainError(f"it has more than the limit of {MAX_COLUMNS:,} columns")
     start = next(i for i, (_, c) in enumerate(head) if is_data(c) and 2 * len(c) > width)
-    start, header = _find_header(head, start, width, split)
+    start, header = _find_header(head, start, width, split, is_data is _mostly_numbers)
     width = max(width, len(header or []))
     kept, numbers, ignored = [], [], []
     for number, cells in chain(head[start:], rows):
@@ -189,7 +189,6 @@ def _from_rows(
         keep_default_na=False,
         na_values=["", "NaN", "nan"],
         low_memory=False,
-        float_precision="round_trip",
     )
     header = header and [*header, *[""] * (width - len(header))]
     used = [i for i in range(width) if (header and header[i]) or cells[i].notna().any()]
@@ -206,10 +205,10 @@ def _is_prose(cells: list[str]) -> bool:
 
 
 def _find_header(
-    head: list[Row], start: int, width: int, split: Callable[[str], list[str]]
+    head: list[Row], start: int, width: int, split: Callable[[str], list[str]], of_numbers: bool
 ) -> tuple[int, list[str] | None]:
     """The index of the first data row, and the header if there is one."""
-    if start + 1 < len(head):
+    if of_numbers and start + 1 < len(head):
         # A header of numbers, such as diameters, shows by a word or a gap above a value.
         first, second = head[start][1], head[start + 1][1]
         for index, (top, below) in enumerate(zip(first, second, strict=False)):

@@ -10,7 +10,7 @@ DERIVED = {"fitted_alpha": "ah_kdp", "fitted_beta": "adp_kdp", "shape_slope": SL
 PIECEWISE_EDGES = (0.5, 1.0, 2.0)  # °/km, Huang Table 2.1
 STRONG = "zh > 35 and zdr > 0.2 and kdp > 0.3"  # Huang 3.1.2
 MEASURABLE = "kdp > 0.1"
-POLARISED = "zdr > 0.2 and kdp > 0.1"
+POLARISED = "zdr > 0.2 and kdp > 0.1 and d0 <= 2.5"  # Huang 2-22c
 LEAST_SQUARES = ("linear",)
 
 

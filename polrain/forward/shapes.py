@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,7 +100,8 @@ def per_diameter(name: str, function: Shape, diameter: FloatArray) -> FloatArray
     except (TypeError, ValueError):
         pass
     try:
-        return floats([function(d) for d in diameter.ravel().tolist()]).reshape(diameter.shape)
+        sizes: list[Any] = diameter.ravel().tolist()
+        return floats([function(d) for d in sizes]).reshape(diameter.shape)
     except (TypeError, ValueError) as error:
         raise PolrainError(
             f"the {name} function must give a number per diameter: {error}"

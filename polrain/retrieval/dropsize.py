@@ -100,10 +100,8 @@ def area_drop_size(
         values = [nw.mean(), d0.mean(), float(mu), float(slope)]
         flag = flag if np.isnan(mu) else Flag(0)
     elif some.any():
-        values, flag = (
-            [float(np.nanmean(each.nw)), float(np.nanmean(each.d0)), 0, np.nan],
-            Flag.FALLBACK,
-        )
+        values = [float(np.nanmean(each.nw)), float(np.nanmean(each.d0)), 0, np.nan]
+        flag = Flag.FALLBACK
     nw, d0, mu, slope = (np.array(value, dtype=float)[()] for value in values)
     return DropSize(nw, d0, mu, slope, np.array(flag, dtype=np.uint16))
 
