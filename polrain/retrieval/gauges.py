@@ -132,7 +132,7 @@ def compare_gauges(
     misfit = np.abs(found - radar)[:, both[tried].all(axis=0)].sum(axis=1)
     best = int(np.argmin(np.where(tried, misfit, np.inf)))
     pairs["gauge_rate"], kept = found[best], both[best]
-    notes += [f"the lag is not sought with under {FEWEST_FOR_LAG} sweeps"] * (reach < max_lag)
+    notes += [f"the lag is not sought with under {FEWEST_FOR_LAG} sweeps"] * bool(reach < max_lag)
     notes += [f"{(~kept).sum()} of {len(kept)} pairs lack the radar's or the gauge's rate"] * (
         not kept.all()
     )

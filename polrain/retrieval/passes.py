@@ -111,6 +111,10 @@ class Passes:
         rounder = (
             np.clip(5 * (HAIL_RATIO - (zdr + 0.22 * self.pida) / self.expected), 0, 1) * self.sized
         )
+        # Heavy rain of small drops is round too, but has all the K_dp that its Z_dr calls for.
+        called_for = self._mean(self.scale * self.curves.kdp(zh, zdr), 2) + 0.3
+        short = np.clip(3 * np.log(called_for / (self._mean(self.kdp, 2) + 0.3)) - 0.6, 0, 1)
+        rounder *= short
         rain_kdp = self.curves.kdp(zh, np.maximum(self.expected, zdr))
         idle = np.clip(2 * (1 - 3 * (self.kdp + 0.3) / (rain_kdp + 0.3)), 0, 1)
         idle *= zdr < self.expected  # large drops resonate, and can have little K_dp too
@@ -121,7 +125,7 @@ class Passes:
             (zh - HAIL_ZH) / 4, 0, 1
         )
         self.mixed = np.maximum(
-            self.hail, np.clip(2 * self._mean(faint * self.sized, HAIL_LENGTH), 0, 1)
+            self.hail, np.clip(2 * self._mean(faint * short * self.sized, HAIL_LENGTH), 0, 1)
         )
         # Far into heavy rain K_dp foretells Z_dr better than Z_h does, whose correction may be off.
         heavy = self.kdp / (self.kdp + 0.5) * self.pia / (self.pia + DOUBTFUL_LOSS)
@@ -139,6 +143,8 @@ class Passes:
         away, used = self.zdr + self.pida - self.expected, self.sized & (zh > 10)
         if (sample := away[used & self.clear & (zh < 35)][::5]).size:
             self.offset = float(np.median(sample)) * len(sample) / (len(sample) + 20)
+        heavy = self._storm_anomaly(zh, away - self.offset)
+        away = away - heavy
         weight = (
             used
             * (1 - self.hail / (1 + np.square(self.pida / 5)))
@@ -152,7 +158,7 @@ class Passes:
         gain *= self.sized * (1 - self.hail)
         doubt = BETA_SPREAD + 0.3 * np.maximum(self.hail, ~self.sized)
         _, rise = most_probable(
-            self.expected + self.offset - self.zdr,
+            self.expected + heavy + self.offset - self.zdr,
             weight,
             step - gain * self.pida,
             doubt * step + 1e-3 * self.spacing,
@@ -163,6 +169,14 @@ class Passes:
         )
         self.adp = np.minimum(_never_falling(rise), 5 * step) / (2 * self.spacing)
         self.pida = two_way(self.adp, self.spacing)
+
+    def _storm_anomaly(self, zh: FloatArray, away: FloatArray) -> FloatArray:
+        """How Z_dr in this sweep's heavy rain differs from the table's, where little is lost."""
+        heavy = np.clip((zh - 33) / 10, 0, 1) * self.expected
+        shown = self.sized & (zh > 41) & (self.pida < 1) & (self.hail == 0)
+        length = shown.sum() * self.spacing
+        share = np.median(away[shown] / heavy[shown]) if length else 0
+        return heavy * share * length / (length + 2)
 
     def _calibrate(self, own: FloatArray, number: int) -> None:
         """One factor for all rays takes up the calibration of Z_h and Z_dr, and the drop shape."""

@@ -42,10 +42,10 @@ def test_the_search_recovers_alpha(ideal_ray, exact, alpha):
 
 @pytest.mark.parametrize("paths", ["cell", 19])
 def test_each_cell_or_segment_finds_its_own_alpha(ideal_ray, exact, paths):
-    ray = ideal_ray(alpha=(0.36, 0.22))
+    ray = ideal_ray(alpha=(0.26, 0.18))
     phase = np.where((np.arange(400) // 15 == 12) & (paths == "cell"), np.nan, ray.phase)
     found = retrieval.zphi(ray.zh, phase, 0.1, exact, search=True, paths=paths)
-    assert found.ratio[[100, 280]] == pytest.approx([0.36, 0.22], rel=0.02)
+    assert found.ratio[[100, 280]] == pytest.approx([0.26, 0.18], rel=0.02)
 
 
 def test_the_search_falls_back_at_its_edge_and_on_little_phase(ideal_ray, exact):

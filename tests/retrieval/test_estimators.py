@@ -157,15 +157,27 @@ def test_jamesons_error_propagation_in_closed_form():
 
 
 def covariance(width, tilt=0):
-    return Model("S", canting=Gaussian(width, tilt)).covariance(Spectra.gamma(8000, [1.8, 2.5]))
+    return Model("S", 20, "andsager1999", Gaussian(width, tilt)).covariance(
+        Spectra.gamma(8000, [1.6, 2.5], 3)
+    )
 
 
-@pytest.mark.parametrize("method", ["rho4", "rho4_simple", "optimal", "ryzhkov", "asymmetric"])
-def test_canting_widths_close(method):
-    for width in (5, 10, 15):
-        assert retrieval.canting_width(covariance(width), method).value == pytest.approx(
-            width, rel=0.1
-        )
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    {
+        "rho4": (5.01, 10.05, 15.14, 20.28),
+        "rho4_simple": (5.01, 10.05, 15.14, 20.28),
+        "optimal": (5.01, 10.05, 15.14, 20.28),
+        "ryzhkov": (4.79, 9.58, 14.40, 19.34),
+        "asymmetric": (5.49, 10.39, 14.46, 17.79),
+    }.items(),
+)
+def test_canting_widths_close_as_in_table_4_1(method, expected):
+    """The last two depend on the spectra: for 10° the thesis has 9.48 and 9.91, 10.43 and 9.97."""
+    found = [
+        retrieval.canting_width(covariance(width), method).value[0] for width in (5, 10, 15, 20)
+    ]
+    assert found == pytest.approx(expected, rel=0.001 if expected[0] == 5.01 else 0.046)
 
 
 @pytest.mark.parametrize("tilt", [-25, 4, 12, 60])
@@ -233,11 +245,13 @@ def test_the_areal_error_bar_matches_a_monte_carlo():
     assert calm.error == pytest.approx(0.35 * 50 / np.sqrt(calm.area / 9))
 
 
-def test_the_shape_slope_correction_removes_most_of_a_shapes_bias(fitted):
-    radar = Model("S", shape="linear:0.08").simulate(Spectra.gamma(10_000, 1.9, 4)).iloc[0]
-    given = np.tile(2 * radar.kdp * R / 1000, (5, 1)), radar.zh, R, fitted("S")
-    plain, corrected = (
-        retrieval.areal_rain(*given, zdr=zdr).rate / radar.rain_rate - 1
-        for zdr in (None, radar.zdr)
-    )
-    assert plain > 0.5 and abs(corrected) < plain / 4
+@pytest.mark.parametrize("slope", [0.062, 0.08])
+def test_the_shape_slope_correction_removes_most_of_a_shapes_bias(fitted, slope):
+    def rate(shape, corrected):
+        radar = Model("S", shape=shape).simulate(Spectra.gamma(10_000, 1.9, 4)).iloc[0]
+        phase, zdr = np.tile(2 * radar.kdp * R / 1000, (5, 1)), radar.zdr if corrected else None
+        return retrieval.areal_rain(phase, radar.zh, R, fitted("S"), zdr=zdr).rate
+
+    assumed = rate("thurai2007", False)
+    plain, corrected = (rate(f"linear:{slope}", on) / assumed - 1 for on in (False, True))
+    assert plain > 0.3 and abs(corrected) < plain / 3

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from polrain import PolrainError, studies
+from polrain.forward import Model
+from polrain.studies.benchmark import cases
+from polrain.studies.benchmark.cases import Case
+
+SMALL = 'kind = "benchmark"\nbands = "X"\ncases = "gates_250m"\nalgorithms = ["polrain"]\n'
+
+
+def test_the_truth_differs_from_what_the_coefficients_and_the_tuning_assumed():
+    default = Model("X")
+    test, tuning = (
+        list(map(set, zip(*cases.DROPS[name], strict=True))) for name in ("test", "tuning")
+    )
+    assumed = ("global", default.shape, default.temperature, str(default.canting))
+    for own, tuned, usual in zip(test, tuning, assumed, strict=True):
+        assert not own & {*tuned, usual}
+
+
+def test_the_default_chain_meets_its_targets_against_the_peers(run):
+    text = f'kind = "benchmark"\nbands = ["C", "X"]\ncases = {list(cases.RAIN_KINDS)}\n'
+    ranking = run(text).tables["ranking"].query("case == 'rain' and algorithm == 'polrain'")
+    assert ranking.query("quantity != 'DM'").best_peer.str.len().min() > 0
+    for quantity, most in {"KDP": 0.6, "RATE": 0.85, "DBZH_CORR": 1, "ZDR_CORR": 1}.items():
+        assert (ranking[ranking.quantity == quantity].ratio <= most).tolist() == [True, True]
+
+
+def test_scores_of_entrants_whose_errors_are_known(run):
+    truth = Case("X", "gates_250m").build()[1]
+    seen = []
+
+    def biased(sweep):
+        seen.extend(name for name, field in sweep.items() if field.ndim)
+        sweep["DBZH"][:] = 0  # must not reach the next entrant
+        return {"KDP": truth.KDP + 0.5}
+
+    entries = {
+        "biased": biased,
+        "shy": lambda s: {"KDP": truth.KDP.where(truth.KDP < 1)},
+        "plain": lambda s: s.rename(DBZH="DBZH_CORR"),
+    }
+    scores = run(SMALL, algorithms=entries).tables["scores"].set_index(["algorithm", "quantity"])
+    assert set(seen) == {"DBZH", "ZDR", "PHIDP", "RHOHV"}
+    assert scores.loc[("biased", "KDP"), ["bias", "rmse", "coverage"]].tolist() == pytest.approx(
+        [0.5, 0.5, 1]
+    )
+    shy = scores.loc[("shy", "KDP")]
+    assert shy.rmse == pytest.approx(
+        float(np.sqrt((truth.KDP.where(truth.KDP >= 1, 0) ** 2).mean()))
+    )
+    assert shy.coverage == pytest.approx(float((truth.KDP < 1).mean())) and shy["rank"] > 1
+    assert scores.bias["plain", "DBZH_CORR"] == pytest.approx(-float(truth.PIA.mean()), abs=0.05)
+    assert shy.rmse_low < shy.rmse < shy.rmse_high
+
+
+def test_exported_cases_hold_no_truth_and_score_like_the_function(run, tmp_path):
+    def slope(sweep):
+        return (500 * sweep.PHIDP.differentiate("range")).to_dataset(name="KDP")
+
+    (tmp_path / "small.toml").write_text(SMALL)
+    (path,) = studies.export_cases(tmp_path / "cases", tmp_path / "small.toml")
+    sweep = xr.load_dataset(path)
+    assert not {"KDP", "RATE", "PIA"} & set(sweep) and sweep.band == "X"
+    (tmp_path / "back").mkdir()
+    slope(sweep).transpose().to_netcdf(tmp_path / "back" / path.name)
+    scores = run(SMALL, algorithms={"files": tmp_path / "back", "function": slope}).tables["scores"]
+    assert scores.query("algorithm != 'polrain'").rmse.nunique() == 1
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (lambda s: 1 / 0, "failed with ZeroDivisionError"),
+        (lambda s: {"KDP": np.zeros(3)}, "has the shape"),
+        (lambda s: {"kdp": s.ZDR}, "none of KDP"),
+        (lambda s: None, "Dataset or a dict"),
+        ("nowhere", "is missing"),
+    ],
+)
+def test_a_broken_entrant_is_explained(entry, message, run):
+    with pytest.raises(PolrainError, match=f"mine.*{message}"):
+        run(SMALL, algorithms={"mine": entry})
