@@ -1,0 +1,109 @@
+"""Phase and attenuation on the Bonn sweep beside the peers that are installed, and the whole chain."""
+
+import warnings
+
+import numpy as np
+from common import DATA, seconds, show
+
+from polrain import retrieval
+from polrain.files.radar import read_volume
+from polrain.forward import Model, Radar, Rain, Scan, propagate
+from polrain.retrieval import defaults
+from polrain.studies.benchmark import peers
+
+SPACING = 0.1
+
+
+def bonn():
+    sweep = read_volume(DATA / "radar/2014-08-10--182000.ppi.mvol")["sweep_0"].to_dataset()
+    raw, zh, rhohv = (sweep[name].to_numpy() for name in ("PHIDP", "DBZH", "RHOHV"))
+    coefficients = defaults.complete(None, ["ah_kdp", "ah_zh", "adp_ah"], 9.4)[0]
+    alpha, b = coefficients["ah_kdp"]["alpha"], coefficients["ah_zh"]["b"]
+
+    def clean():
+        return retrieval.clean_phase(raw, SPACING, zh, rhohv).phase
+
+    def kdp(phase):
+        filtered = retrieval.fir_filter(phase, SPACING).phase
+        return filtered, retrieval.telescoping_kdp(filtered, zh, SPACING)
+
+    def zphi(filtered):
+        return retrieval.zphi(zh, filtered, SPACING, coefficients)
+
+    phase = clean()
+    filtered = kdp(phase)[0] + 0 * phase
+    ours = {"K_dp": seconds(lambda: kdp(phase), 7), "ZPHI": seconds(lambda: zphi(filtered), 7)}
+    rivals = {}
+    if peers.version("pyart"):
+        radar = peers.pyart_radar(sweep, filtered)
+        import pyart
+
+        arguments = coefficients.to_pyart()["calculate_attenuation_zphi"]
+        arguments |= {
+            "phidp_field": "differential_phase",
+            "fzl": 1e5,
+            "doc": 0,
+            "temp_ref": "fixed_fzl",
+        }
+        rivals["K_dp", "Py-ART's kdp_vulpiani"] = lambda: pyart.retrieve.kdp_vulpiani(
+            radar, band="X"
+        )
+        rivals["ZPHI", "Py-ART"] = lambda: pyart.correct.calculate_attenuation_zphi(
+            radar, **arguments
+        )
+    if peers.version("wradlib"):
+        import wradlib
+
+        labelled = sweep["PHIDP"].copy(data=filtered)
+        rivals["K_dp", "wradlib's phidp_kdp_vulpiani"] = lambda: wradlib.dp.phidp_kdp_vulpiani(
+            phase.copy(), SPACING, winlen=31
+        )
+        rivals["ZPHI", "wradlib"] = lambda: wradlib.atten.specific_attenuation_zphi(
+            labelled, sweep["DBZH"], alpha, b
+        )
+    if peers.version("csu_radartools"):
+        from csu_radartools import csu_kdp
+
+        given = [np.nan_to_num(v, nan=-32768) for v in (phase, zh)] + [
+            np.tile(sweep["range"] / 1000, (360, 1))
+        ]
+        rivals["K_dp", "CSU_RadarTools"] = lambda: csu_kdp.calc_kdp_bringi(*given, gs=100, window=3)
+    for (step, name), work in rivals.items():
+        show(
+            f"{step}, times as fast as {name}",
+            seconds(work, 2) / ours[step],
+            1,
+            detail=f"{ours[step]:.3f} s",
+        )
+    if peers.version("radarx"):
+        from radarx.retrieve import correct_attenuation
+
+        theirs = seconds(lambda: correct_attenuation(sweep, band="X", coefficients="tmatrix"), 7)
+        both = seconds(lambda: zphi(kdp(clean())[0]), 7)
+        show(
+            "raw phase to K_dp and ZPHI, times radarx's time",
+            both / theirs,
+            at_most=2,
+            detail=f"{both:.3f} s",
+        )
+    show(
+        "the default chain on Bonn, seconds",
+        seconds(lambda: retrieval.process(sweep, "X")),
+        at_most=2,
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    truth = propagate(Rain.cells(Scan(np.arange(360), 1, 1000), count=40), Model("X"))
+    full = Radar(zh_error=0.8, zdr_error=0.2, phase_error=2.5).observe(truth)
+    show(
+        "the default chain, first call with its coefficients, seconds",
+        seconds(lambda: retrieval.process(full), 1),
+    )
+    show(
+        "the default chain on 360 × 1000 gates of rain, seconds",
+        seconds(lambda: retrieval.process(full)),
+        at_most=2,
+    )
+    bonn()
