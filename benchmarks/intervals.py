@@ -36,7 +36,8 @@ def coverage(name, spectra):
                     )
         alpha, beta, *rest = (np.mean(own) for own in hits.values())
         print(
-            f"{name}, {events} events: α {alpha:.1%}, β {beta:.1%}, the {len(rest)} parameters of power laws"
+            f"{name}, {events} events: α {alpha:.1%}, β {beta:.1%},"
+            f" the {len(rest)} parameters of power laws"
             f" {np.mean(rest):.1%} ({min(rest):.1%} to {max(rest):.1%})",
             flush=True,
         )

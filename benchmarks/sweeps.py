@@ -1,4 +1,4 @@
-"""Phase and attenuation on the Bonn sweep beside the peers that are installed, and the whole chain."""
+"""Phase and attenuation on the Bonn sweep beside the installed peers, and the whole chain."""
 
 import warnings
 

@@ -33,5 +33,6 @@ if __name__ == "__main__":
         show("two workers, times as fast as one", one / two, 1.6, detail=f"{one:.0f} s on one")
         for trials, limit in ((100_000, None), (1_000_000, 1000)):
             path.write_text(STUDY.format(trials=trials, more=""))
-            code = f"from polrain import studies; studies.run({str(path)!r}, {str(folder / str(trials))!r})"
+            out = str(folder / str(trials))
+            code = f"from polrain import studies; studies.run({str(path)!r}, {out!r})"
             show(f"{trials:,} radar-noise trials, MB", peak_megabytes(code), at_most=limit)

@@ -19,7 +19,9 @@ def text_of(page):
     return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
+)
 def test_examples_run(page, cli):
     """A block that starts with the comment `# NAME.EXTENSION` is a file for the later ones."""
     names = {}
@@ -42,11 +44,20 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_lists_what_the_code_has():
-    keys = {key for own in vars(schema).values() if isinstance(own, type) and issubclass(own, schema.Keys) for key in own.model_fields}
+    keys = {
+        key
+        for own in vars(schema).values()
+        if isinstance(own, type) and issubclass(own, schema.Keys)
+        for key in own.model_fields
+    }
     lists = {
         "relations.md": fitting.RELATIONS,
         "scenarios.md": keys,
-        "retrievals.md": [*set(retrieval.__all__) - {"Flag", "process"}, *retrieval.Flag.__members__, *set(PRODUCTS) - set(fitting.RELATIONS)],
+        "retrievals.md": [
+            *set(retrieval.__all__) - {"Flag", "process"},
+            *retrieval.Flag.__members__,
+            *set(PRODUCTS) - set(fitting.RELATIONS),
+        ],
     }
     for page, names in lists.items():
         quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text_of(page)))))

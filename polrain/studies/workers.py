@@ -57,8 +57,8 @@ class Workers:
                 _on_cluster(self.scheduler, calls) if self.scheduler else _local(self.jobs, calls)
             )
             with threadpool_limits(1), closing(runner):  # type: ignore[type-var]
-                for done, (path, result) in enumerate(runner, len(tasks) - len(due) + 1):
-                    write_text(path, json.dumps({"sha256": digest(result), "result": result}))
+                for done, (path, text) in enumerate(runner, len(tasks) - len(due) + 1):
+                    write_text(path, text)
                     self.computed += 1
                     if self.progress:
                         self.progress(done, len(tasks))
@@ -105,13 +105,15 @@ def _saved(path: Path) -> bool | None:
 
 def _perform(
     path: str, version: str, function: Callable[..., Any], arguments: tuple
-) -> tuple[str, Any]:
+) -> tuple[str, str]:
+    """The path, and the text to save there: made here to spare the main process."""
     if version != code_version():
         raise PolrainError(
             "a worker has another version of polrain, numpy, scipy, pandas or rustmatrix"
         )
     _one_thread()
-    return path, plain(function(*arguments))
+    result = plain(function(*arguments))
+    return path, json.dumps({"sha256": digest(result), "result": result})
 
 
 @cache
@@ -122,7 +124,7 @@ def _one_thread() -> None:
     threadpool_limits(1)
 
 
-def _local(jobs: int, calls: Iterable[tuple]) -> Iterator[tuple[str, Any]]:
+def _local(jobs: int, calls: Iterable[tuple]) -> Iterator[tuple[str, str]]:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
@@ -136,7 +138,7 @@ def _local(jobs: int, calls: Iterable[tuple]) -> Iterator[tuple[str, Any]]:
         ) from None
 
 
-def _on_cluster(address: str, calls: Iterator[tuple]) -> Iterator[tuple[str, Any]]:
+def _on_cluster(address: str, calls: Iterator[tuple]) -> Iterator[tuple[str, str]]:
     """Tasks carry their own data, so that the scheduler can repeat those of a lost worker."""
     distributed = optional("distributed", "cluster")
     try:

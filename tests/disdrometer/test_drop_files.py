@@ -31,7 +31,8 @@ def arm(path, drops=DROPS, flags=0, altitude=0.0, format="NETCDF3_CLASSIC", site
 
 def nasa(path):
     rows = [
-        f"00:{int(t // 60):02}:{t % 60:06.3f} {d:.2f} {np.pi / 6 * d**3:.3f} {v} 0.95 {a} 1 1 1 1 9 9 9 9"
+        f"00:{int(t // 60):02}:{t % 60:06.3f} {d:.2f}"
+        f" {np.pi / 6 * d**3:.3f} {v} 0.95 {a} 1 1 1 1 9 9 9 9"
         for t, d, v, a in DROPS
     ]
     path = path.with_name("V20032.drops.txt")
@@ -41,7 +42,8 @@ def nasa(path):
 
 def hyd2asc(path):
     rows = [
-        f"0 {int(t // 60)} {int(t % 60)} {round(t % 1 * 1000)} {d} {np.pi / 6 * d**3:.3f} {v} 0.95 {a} 1 2 3 4"
+        f"0 {int(t // 60)} {int(t % 60)} {round(t % 1 * 1000)} {d}"
+        f" {np.pi / 6 * d**3:.3f} {v} 0.95 {a} 1 2 3 4"
         for t, d, v, a in DROPS
     ]
     head = ["P R I N T O U T   O F  V20032_1.hyd", "", "hr mn sc msc diam vol vel obl area a b c d"]

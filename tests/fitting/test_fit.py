@@ -126,7 +126,7 @@ def test_no_kdp_relation_without_kdp():
 
 
 def test_intervals_cover_the_truth_when_minutes_of_an_event_are_alike():
-    """Half the scatter is shared by each event, so intervals from single minutes would be far too narrow."""
+    """An event shares half the scatter, so intervals from single minutes would be too narrow."""
     hits, event = [], np.repeat(np.arange(40), 30)
     for seed in range(300):
         random = np.random.default_rng(seed)

@@ -7,7 +7,7 @@ from polrain.fitting import Coefficients
 
 
 class Ray(NamedTuple):
-    """Rain that obeys the relations exactly, integrated on a grid 100 times as fine as the gates."""
+    """Rain that obeys the relations exactly, integrated 100 times as finely as the gates."""
 
     zh: np.ndarray
     zdr: np.ndarray

@@ -56,7 +56,10 @@ def test_lag_bias_and_accumulation(tmp_path):
 
 
 def test_amounts_and_a_spreadsheets_spelling(tmp_path):
-    text = "Regen\n\nStation;Lat;Lon;Datum;Zeit;Amount (mm)\nKöln;50,9;6,9;14.06.2021;10:05;0,5\nKöln;50,9;6,9;14.06.2021;10:10;\n"
+    text = (
+        "Regen\n\nStation;Lat;Lon;Datum;Zeit;Amount (mm)\n"
+        "Köln;50,9;6,9;14.06.2021;10:05;0,5\nKöln;50,9;6,9;14.06.2021;10:10;\n"
+    )
     (tmp_path / "gauges.csv").write_text(text, encoding="cp1252")
     found = retrieval.read_gauges(tmp_path / "gauges.csv")
     assert found.iloc[0].tolist() == ["Köln", 50.9, 6.9, pd.Timestamp("2021-06-14 10:02:30"), 6.0]

@@ -15,7 +15,10 @@ ONE = Spectra.gamma(8000, 1.5, 3)
 
 
 def study(watch, sources, rain='climate = "iowa"\nsize = 1200', more="trials = 20000"):
-    return f'kind = "errors"\nwatch = {watch}\n{more}\n[rain]\n{rain}\n[model]\nband = "X"\n[sources]\n{sources}\n'
+    return (
+        f'kind = "errors"\nwatch = {watch}\n{more}\n[rain]\n{rain}\n'
+        f'[model]\nband = "X"\n[sources]\n{sources}\n'
+    )
 
 
 @pytest.fixture

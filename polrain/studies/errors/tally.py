@@ -1,5 +1,6 @@
 """Tally: the moments and distribution of many errors, in memory that does not grow with them."""
 
+import zlib
 from dataclasses import dataclass, field
 from math import comb
 from typing import Any
@@ -9,17 +10,22 @@ import numpy as np
 from polrain.arrays import FloatArray
 
 SMALLEST, GROWTH = 1e-9, 1.004  # histogram bins grow by 0.4% from here, on either side of zero
+_BINOMIAL = np.array([[comb(k, j) for j in range(5)] for k in range(5)])
+_POWER = np.array([[max(k - j, 0) for j in range(5)] for k in range(5)])
 
 
 @dataclass
 class Tally:
-    """`sums` are of the powers 0 to 4 of the errors less `centre`."""
+    """`sums` are of the powers 0 to 4 of the errors less `centre`.
+
+    `counts` is the histogram from bin `first` on.
+    """
 
     centre: float = 0.0
     sums: FloatArray = field(default_factory=lambda: np.zeros(5))
     reference: float = 0.0
     missing: int = 0
-    bins: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    first: int = 0
     counts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     @staticmethod
@@ -32,6 +38,7 @@ class Tally:
         square = away * away
         steps = np.ceil(np.log(np.maximum(np.abs(values), SMALLEST) / SMALLEST) / np.log(GROWTH))
         bins, counts = np.unique((np.sign(values) * steps).astype(np.int64), return_counts=True)
+        packed = np.array([np.diff(bins, prepend=0), counts], dtype="<i4")
         return {
             "centre": centre,
             "sums": [
@@ -43,7 +50,7 @@ class Tally:
             ],
             "reference": reference[known].sum(),
             "missing": int((~known).sum()),
-            "histogram": np.array([bins, counts], dtype="<i4").tobytes().hex(),
+            "histogram": zlib.compress(packed.tobytes(), 1).hex(),
         }
 
     def add(self, record: dict[str, Any]) -> None:
@@ -53,9 +60,17 @@ class Tally:
         )
         self.reference += record["reference"]
         self.missing += record["missing"]
-        bins, counts = np.frombuffer(bytes.fromhex(record["histogram"]), "<i4").reshape(2, -1)
-        self.bins, place = np.unique(np.r_[self.bins, bins], return_inverse=True)
-        self.counts = np.bincount(place, np.r_[self.counts, counts]).astype(np.int64)
+        packed = zlib.decompress(bytes.fromhex(record["histogram"]))
+        steps, counts = np.frombuffer(packed, "<i4").reshape(2, -1)
+        if not len(steps):
+            return
+        bins = np.cumsum(steps)
+        self.first = self.first if len(self.counts) else int(bins[0])
+        before = max(self.first - bins[0], 0)
+        after = max(bins[-1] + 1 - self.first - len(self.counts), 0)
+        if before or after:
+            self.first, self.counts = self.first - before, np.pad(self.counts, (before, after))
+        self.counts[bins - self.first] += counts
 
     def summary(self, quantiles: list[float]) -> dict[str, float]:
         """Bias, spread and quantiles, each with its Monte Carlo standard error."""
@@ -82,12 +97,10 @@ class Tally:
 
     def _quantiles(self, levels: FloatArray) -> FloatArray:
         below = np.cumsum(self.counts)
-        bins = self.bins[np.minimum(np.searchsorted(below, levels * below[-1]), len(below) - 1)]
+        bins = self.first + np.searchsorted(below, np.minimum(levels, 1) * below[-1])
         return np.sign(bins) * SMALLEST * GROWTH ** (np.abs(bins) - 0.5)
 
 
 def _shifted(sums: FloatArray, by: float) -> FloatArray:
     """Power sums of x + by, from those of x."""
-    return np.array(
-        [sum(comb(k, j) * by ** (k - j) * sums[j] for j in range(k + 1)) for k in range(5)]
-    )
+    return (_BINOMIAL * by**_POWER * sums).sum(axis=1)
