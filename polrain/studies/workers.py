@@ -111,23 +111,25 @@ def _perform(
         raise PolrainError(
             "a worker has another version of polrain, numpy, scipy, pandas or rustmatrix"
         )
-    _one_thread()
+    _set_up()
     result = plain(function(*arguments))
     return path, json.dumps({"sha256": digest(result), "result": result})
 
 
 @cache
-def _one_thread() -> None:
-    """Sums split over threads round differently, and workers must all give the same numbers."""
+def _set_up() -> None:
     import scipy.linalg  # noqa: F401  (it brings its own BLAS)
 
+    # Sums split over threads round differently, and workers must all give the same numbers.
     threadpool_limits(1)
+    # Once it has freed a block this large, glibc keeps a task's arrays' pages for the next task.
+    np.empty(30 << 20, dtype=np.uint8)
 
 
 def _local(jobs: int, calls: Iterable[tuple]) -> Iterator[tuple[str, str]]:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used)")

@@ -1,5 +1,6 @@
 """An error study: its trials as tasks, and their tallies as tables."""
 
+from collections import defaultdict
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -66,7 +67,9 @@ def budget(study: schema.ErrorStudy, folder: Path, workers: Workers) -> Results:
 
     def some_trials(start: int, count: int) -> Call:
         rows = generator(study.seed, 32, start).choice(population, count)
-        return trials.spectrum_trials, (setup, spectra[rows], start, single, edges)
+        # Local workers share one copy of the rain; a cluster is sent only what was drawn.
+        drawn = (spectra[rows], slice(None)) if workers.scheduler else (spectra, rows)
+        return trials.spectrum_trials, (setup, *drawn, start, single, edges)
 
     def some_fits(start: int, count: int) -> Call:
         return trials.fit_trials, (setup, spectra, event, range(start, start + count), coefficients)
@@ -88,11 +91,13 @@ def budget(study: schema.ErrorStudy, folder: Path, workers: Workers) -> Results:
         )
         for start in range(0, total * bool(wanted), size)
     ]
-    tallies: dict[tuple[str, str, int], Tally] = {}
+    tallies: dict[tuple[str, str, int], Tally] = defaultdict(Tally)
     for rows in workers.results(tasks):
         for watch, source, index, record in rows:
-            for own in {index, -1}:
-                tallies.setdefault((watch, source, own), Tally()).add(record)
+            tallies[watch, source, index].add(record)
+    for (watch, source, index), tally in list(tallies.items()):
+        if index >= 0:
+            tallies[watch, source, -1].merge(tally)
     errors = _errors(tallies, study)
     record = {"rain": spectra.log.to_dict(), "coefficients": values[0]}
     return Results("errors", "", {"errors": errors, "shares": _shares(errors)}, notes, record)

@@ -54,18 +54,21 @@ class Tally:
         }
 
     def add(self, record: dict[str, Any]) -> None:
-        self.centre = self.centre if self.sums[0] else record["centre"]
-        self.sums = self.sums + _shifted(
-            np.array(record["sums"], dtype=float), record["centre"] - self.centre
-        )
-        self.reference += record["reference"]
-        self.missing += record["missing"]
         packed = zlib.decompress(bytes.fromhex(record["histogram"]))
         steps, counts = np.frombuffer(packed, "<i4").reshape(2, -1)
-        if not len(steps):
+        self._take(record, np.cumsum(steps), counts)
+
+    def merge(self, other: "Tally") -> None:
+        self._take(vars(other), other.first + np.arange(len(other.counts)), other.counts)
+
+    def _take(self, totals: dict[str, Any], bins: np.ndarray, counts: np.ndarray) -> None:
+        self.missing += totals["missing"]
+        if not len(bins):
             return
-        bins = np.cumsum(steps)
-        self.first = self.first if len(self.counts) else int(bins[0])
+        if not len(self.counts):
+            self.centre, self.first = totals["centre"], int(bins[0])
+        self.sums += _shifted(np.array(totals["sums"], dtype=float), totals["centre"] - self.centre)
+        self.reference += totals["reference"]
         before = max(self.first - bins[0], 0)
         after = max(bins[-1] + 1 - self.first - len(self.counts), 0)
         if before or after:

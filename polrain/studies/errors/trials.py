@@ -115,13 +115,19 @@ def _add(columns: Columns, spreads: dict[str, float], random: np.random.Generato
 
 
 def spectrum_trials(
-    setup: Setup, spectra: Spectra, number: int, watches: list[str], edges: list[float]
+    setup: Setup,
+    rain: Spectra,
+    drawn: np.ndarray | slice,
+    number: int,
+    watches: list[str],
+    edges: list[float],
 ) -> list[list[Any]]:
-    """Rows of watch, source, rain class and tally, with a trial per spectrum.
+    """Rows of watch, source, rain class and tally, with a trial per drawn spectrum.
 
     A source's error is how far it moves the watched value. That of `relation` is how far the
     retrieval is from the truth when nothing else is wrong.
     """
+    spectra = rain[drawn]
     chunk = _Chunk(setup, spectra, (30, number), len(spectra))
     plain = chunk.measured([])
     rain_class = np.digitize(plain["rain_rate"], edges) - 1
