@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -106,7 +107,9 @@ def _read_file(
 def _read_source(
     source: sources.Source, path: Path, options: Options, log: ReadLog
 ) -> tuple[Spectra, TimeArray | None]:
-    name, content = formats.read(source, options, log)
+    with ThreadPoolExecutor(1) as pool:  # hashing a large file takes as long as decoding it
+        digest = pool.submit(hashlib.sha256, source.data)
+        name, content = formats.read(source, options, log)
     if isinstance(content, Drops):
         binned = bin_drops(content, options, log)
     else:
@@ -118,6 +121,5 @@ def _read_source(
         folder = path.parent if source.name == str(path) else Path(source.name).parent
         inner = str(folder).replace(path.name, "")
         binned.instrument = f"{UNNAMED} ({name} in {Path(inner)})"
-    digest = hashlib.sha256(source.data).hexdigest()
-    log.files.append({"name": source.name, "format": name, "sha256": digest})
+    log.files.append({"name": source.name, "format": name, "sha256": digest.result().hexdigest()})
     return screen_bins(binned, options.quality, log), binned.span

@@ -59,9 +59,10 @@ def values(file: Dataset, name: str, *dimensions: Any) -> FloatArray:
     if variable.size > MAX_CELLS:
         raise PolrainError(f"{name} has more than the limit of {MAX_CELLS:,} values")
     array = variable.to_numpy()
-    array = array.astype(array.dtype.newbyteorder("=") if array.dtype.kind == "f" else float)
-    array[(array == -9999) | (np.abs(array) > FILL_THRESHOLD)] = np.nan
-    return array
+    native = array.dtype.newbyteorder("=") if array.dtype.kind == "f" else float
+    array = array.astype(native, copy=False)
+    missing = (array == -9999) | (array > FILL_THRESHOLD) | (array < -FILL_THRESHOLD)
+    return np.where(missing, np.nan, array) if missing.any() or not array.flags.writeable else array
 
 
 def bin_sizes(file: Dataset, name: str) -> FloatArray:
