@@ -21,6 +21,12 @@ def seconds(work, repeats=3, before=lambda: None):
     return min(times)
 
 
+def side_by_side(first, second, rounds):
+    """The least times of two jobs that take turns, so that a busy spell slows both."""
+    times = [(seconds(first, 1), seconds(second, 1)) for _ in range(rounds)]
+    return tuple(map(min, zip(*times, strict=True)))
+
+
 def peak_megabytes(code):
     """Of a fresh process that runs this code."""
     tail = "\nfrom common import own_peak; print(own_peak())"

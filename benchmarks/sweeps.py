@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from common import DATA, seconds, show
+from common import DATA, seconds, show, side_by_side
 
 from polrain import retrieval
 from polrain.files.radar import read_volume
@@ -78,8 +78,11 @@ def bonn():
     if peers.version("radarx"):
         from radarx.retrieve import correct_attenuation
 
-        theirs = seconds(lambda: correct_attenuation(sweep, band="X", coefficients="tmatrix"), 7)
-        both = seconds(lambda: zphi(kdp(clean())[0]), 7)
+        theirs, both = side_by_side(
+            lambda: correct_attenuation(sweep, band="X", coefficients="tmatrix"),
+            lambda: zphi(kdp(clean())[0]),
+            15,
+        )
         show(
             "raw phase to K_dp and ZPHI, times radarx's time",
             both / theirs,

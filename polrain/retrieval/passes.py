@@ -103,30 +103,31 @@ class Passes:
         gates = rays.gates_in(length, self.spacing) | 1
         return rays.window_sum(values, gates) / rays.window_sum(np.ones(values.shape[1]), gates)
 
-    def _read_size(self) -> None:
+    def _find_hail(self, zh: FloatArray, zdr: FloatArray) -> None:
         """Hail is bright, with less Z_dr and less K_dp than rain of that brightness has."""
+        self.hail, self.mixed = np.zeros((2, *zh.shape))
+        rows = np.flatnonzero((zh > HAIL_ZH).any(axis=1))
+        zh, zdr, kdp, pida = zh[rows], zdr[rows], self.kdp[rows], self.pida[rows]
+        expected, sized = self.expected[rows], self.sized[rows]
+        bright = np.clip((zh - HAIL_ZH) / 4, 0, 1)
+        # Heavy rain of small drops is round too, but has all the K_dp that its Z_dr calls for.
+        called_for = self._mean(self.scale * self.curves.kdp(zh, zdr), 2) + 0.3
+        short = sized * np.clip(3 * np.log(called_for / (self._mean(kdp, 2) + 0.3)) - 0.6, 0, 1)
+        rounder = short * np.clip(5 * (HAIL_RATIO - (zdr + 0.22 * pida) / expected), 0, 1)
+        rain_kdp = self.curves.kdp(zh, np.maximum(expected, zdr))
+        idle = np.clip(2 * (1 - 3 * (kdp + 0.3) / (rain_kdp + 0.3)), 0, 1)
+        idle *= zdr < expected  # large drops resonate, and can have little K_dp too
+        suspect = np.maximum(rounder, idle) * bright
+        suspect /= 1 + np.square(np.square(self.pia[rows] / 60))  # then Z_h is mostly correction
+        self.hail[rows] = hail = np.clip(2 * self._mean(suspect, HAIL_LENGTH) - 0.01, 0, 1)
+        faint = short * bright * np.clip(5 * (0.8 - (zdr + 0.1 * pida) / expected), 0, 1)
+        self.mixed[rows] = np.clip(2 * self._mean(faint, HAIL_LENGTH), hail, 1)
+
+    def _read_size(self) -> None:
         zh, zdr = self.zh + self.pia, self.zdr + self.pida
         self.expected = self.curves.expected_zdr(zh)
         by_kdp = self.curves.zdr_of_kdp(self.kdp)
-        rounder = (
-            np.clip(5 * (HAIL_RATIO - (zdr + 0.22 * self.pida) / self.expected), 0, 1) * self.sized
-        )
-        # Heavy rain of small drops is round too, but has all the K_dp that its Z_dr calls for.
-        called_for = self._mean(self.scale * self.curves.kdp(zh, zdr), 2) + 0.3
-        short = np.clip(3 * np.log(called_for / (self._mean(self.kdp, 2) + 0.3)) - 0.6, 0, 1)
-        rounder *= short
-        rain_kdp = self.curves.kdp(zh, np.maximum(self.expected, zdr))
-        idle = np.clip(2 * (1 - 3 * (self.kdp + 0.3) / (rain_kdp + 0.3)), 0, 1)
-        idle *= zdr < self.expected  # large drops resonate, and can have little K_dp too
-        suspect = np.maximum(rounder, idle) * np.clip((zh - HAIL_ZH) / 4, 0, 1)
-        suspect /= 1 + np.square(np.square(self.pia / 60))  # past that, Z_h is mostly correction
-        self.hail = np.clip(2 * self._mean(suspect, HAIL_LENGTH) - 0.01, 0, 1)
-        faint = np.clip(5 * (0.8 - (zdr + 0.1 * self.pida) / self.expected), 0, 1) * np.clip(
-            (zh - HAIL_ZH) / 4, 0, 1
-        )
-        self.mixed = np.maximum(
-            self.hail, np.clip(2 * self._mean(faint * short * self.sized, HAIL_LENGTH), 0, 1)
-        )
+        self._find_hail(zh, zdr)
         # Far into heavy rain K_dp foretells Z_dr better than Z_h does, whose correction may be off.
         heavy = self.kdp / (self.kdp + 0.5) * self.pia / (self.pia + DOUBTFUL_LOSS)
         self.expected = self.expected + heavy * (by_kdp - self.expected)

@@ -124,28 +124,27 @@ def unfold(
     """
     shape, (raw,) = rays.as_rays(phase=phase)
     period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
-    track, pace, rise, doubt, recent = np.zeros((5, len(raw), 1))
-    raw, length = raw - within("offset", offset, -720, 720, "degrees"), block * spacing
-    for start in range(0, raw.shape[1], block):
-        part = raw[:, start : start + block]
+    track, pace, rise, doubt, recent = np.zeros((5, len(raw)))
+    gates = np.subtract(raw.T, within("offset", offset, -720, 720, "degrees"), order="C")
+    length = block * spacing
+    for start in range(0, len(gates), block):
+        part = gates[start : start + block]
         below = np.minimum(TRACK_TOLERANCE + np.maximum(doubt, recent), track - LOWEST)
         above = TRACK_TOLERANCE + doubt + rise + 2 * pace + ONSET * length
         above = np.minimum(above, 0.4 * period + pace)
         middle = (above - below) / 2
         away = _wrap(part - track - middle, period) + middle
         near = (away > -below) & (away < above)
-        count = near.sum(axis=1, keepdims=True)
-        found, leapt = count > 0, np.isfinite(away).any(axis=1, keepdims=True)
+        count = near.sum(axis=0)
+        found, leapt = count > 0, np.isfinite(away).any(axis=0)
         part[:] = np.where(near, track + away, np.nan)
-        step = np.where(near, away, 0).sum(axis=1, keepdims=True) / np.maximum(count, 1)
-        track, pace = (
-            track + step,
-            np.where(found, np.clip((pace + step - rise) / 2, 0, 40 * length), pace),
-        )
+        step = np.where(near, away, 0).sum(axis=0) / np.maximum(count, 1)
+        track = track + step
+        pace = np.where(found, np.clip((pace + step - rise) / 2, 0, 40 * length), pace)
         recent = np.clip(np.where(found, 0.8 * recent + step, recent), 0, 40)  # a bump may end
         doubt = np.where(found, 0, np.minimum(doubt + PATIENCE * length * leapt, period / 4))
         rise = np.where(found, 0, np.minimum(rise + 1.5 * pace, 100))
-    return raw.reshape(shape)
+    return np.ascontiguousarray(gates.T).reshape(shape)
 
 
 def bridge_gaps(phase: ArrayLike) -> FloatArray:
