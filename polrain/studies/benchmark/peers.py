@@ -96,23 +96,24 @@ def wradlib(sweep: "Dataset") -> dict[str, Any]:
 
 
 def radarx(sweep: "Dataset") -> dict[str, Any]:
-    """Its K_dp, ZPHI with its T-matrix coefficients, its R(A_h) and its drop sizes."""
+    """Its K_dp, ZPHI with its T-matrix coefficients, its R(K_dp) and its drop sizes."""
     from radarx import retrieve
 
     band, (phase, _, coefficients) = sweep.attrs["band"], _given(sweep)
     own = sweep.assign(PHIDP=sweep["PHIDP"].copy(data=phase))
     options = {"band": band, "texture_method": "detrended", "offset": 0.0}
     kdp = retrieve.estimate_kdp(own, method="monotone", **options)["KDP"]
+    # Its default of 0 dBZ would end the rain path where the signal is most attenuated.
     found = retrieve.correct_attenuation(
-        own, band=band, coefficients="tmatrix", min_rhohv=0.8, kdp_options=options
+        own, band=band, coefficients="tmatrix", min_dbz=-300, min_rhohv=0.8, kdp_options=options
     )
     corrected = own.assign(DBZH=found["DBZH_corrected"], ZDR=found["ZDR_corrected"])
-    fitted = tuple(coefficients["rate_ah"].parameters.values())
+    fitted = tuple(coefficients["rate_kdp"].parameters.values())
     return {
         "KDP": kdp,
         "DBZH_CORR": corrected["DBZH"],
         "ZDR_CORR": corrected["ZDR"],
-        "RATE": retrieve.rain_rate_a(found["AH"], band=band, coefficients=fitted),
+        "RATE": retrieve.rain_rate_kdp(kdp, band=band, coefficients=fitted),
         "DM": retrieve.dsd(corrected, "normalized", band=band)["DM"],
     }
 
@@ -122,16 +123,24 @@ def csu_radartools(sweep: "Dataset") -> dict[str, Any]:
     from csu_radartools import csu_kdp
 
     phase, spacing, coefficients = _given(sweep)
-    bad, zh = -32768, sweep["DBZH"].to_numpy()
-    kdp, filtered, _ = csu_kdp.calc_kdp_bringi(
-        dp=np.nan_to_num(phase, nan=bad),
-        dz=np.nan_to_num(zh, nan=bad),
-        rng=np.tile(sweep["range"].to_numpy() / 1000, (len(zh), 1)),
-        gs=1000 * spacing,
-        window=2 * round(2 / spacing) * spacing + 1e-9,  # it truncates this to whole gates
-        thsd=24,
-    )
-    kdp, filtered = (np.where(values == bad, np.nan, values) for values in (kdp, filtered))
+    bad, zh, order, held = -32768, sweep["DBZH"].to_numpy(), 2 * round(2 / spacing), []
+    # Version 1.5 reads one value past its filter's weights, which now and then spoils a whole
+    # sweep. Holding blocks of their size moves them to other memory for the next try.
+    for _ in range(5):
+        found = csu_kdp.calc_kdp_bringi(
+            dp=np.nan_to_num(phase, nan=bad),
+            dz=np.nan_to_num(zh, nan=bad),
+            rng=np.tile(sweep["range"].to_numpy() / 1000, (len(zh), 1)),
+            gs=1000 * spacing,
+            window=order * spacing + 1e-9,  # it truncates this to whole gates
+            thsd=24,
+        )
+        kdp, filtered = (np.where(values == bad, np.nan, values) for values in found[:2])
+        if np.isfinite(kdp).any() and abs(np.nanmedian(filtered - phase)) < 2:
+            break
+        held.append([np.empty(order + 1) for _ in range(16)])
+    else:
+        raise RuntimeError("its filtered phase does not follow the measured one")
     corrected = retrieval.linear_correction(zh, filtered, spacing, coefficients).corrected
     return {"KDP": kdp, "RATE": retrieval.composite_rain_rate(corrected, kdp, coefficients).value}
 
