@@ -173,11 +173,11 @@ def covariance(width, tilt=0):
     }.items(),
 )
 def test_canting_widths_close_as_in_table_4_1(method, expected):
-    """The last two depend on the spectra: for 10° the thesis has 9.48 and 9.91, 10.43 and 9.97."""
-    found = [
-        retrieval.canting_width(covariance(width), method).value[0] for width in (5, 10, 15, 20)
-    ]
-    assert found == pytest.approx(expected, rel=0.001 if expected[0] == 5.01 else 0.046)
+    """Means over gamma spectra, from a separate calculation. The last two depend on the spectra."""
+    spectra = disdrometer.climate("huang", 2000)
+    models = [Model("S", 20, "andsager1999", Gaussian(width)) for width in (5, 10, 15, 20)]
+    found = [retrieval.canting_width(m.covariance(spectra), method).value.mean() for m in models]
+    assert found == pytest.approx(expected, rel=0.001 if expected[0] == 5.01 else 0.01)
 
 
 @pytest.mark.parametrize("tilt", [-25, 4, 12, 60])
