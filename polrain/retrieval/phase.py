@@ -20,6 +20,9 @@ TRACK_TOLERANCE = 25.0  # degrees by which δ and noise may take a gate from the
 ONSET = 20.0  # degrees per km by which the phase may steepen from one step to the next
 PATIENCE = 4.0  # degrees by which the tolerance grows for each km of gates off the track
 LOWEST = -12.0  # degrees: rain cannot take the phase below the system offset
+MARGIN = 10.0  # dB by which small drops, blockage or calibration may dim the echo of a given K_dp
+MOST_LOSS = 0.35  # dB per degree
+UNSEEN = 15.0  # dBZ that a gate without echo may hide
 WEAKEST, RAINY = 5.0, 25.0  # dBZ: weaker echo counts only behind rain, which may have dimmed it
 
 
@@ -49,7 +52,7 @@ def clean_phase(
         offset = system_offset(kept, spacing, zh, fold=period)
     start = 0.0 if np.isnan(offset) else offset
     _refuse_falling(kept.reshape(-1, shape[-1]), start, period)
-    return CleanPhase(unfold(kept, spacing, start, fold=period), offset, period)
+    return CleanPhase(unfold(kept, spacing, start, zh, fold=period), offset, period)
 
 
 def good_gates(
@@ -103,8 +106,7 @@ def system_offset(
     rank = np.cumsum(valid, axis=1, dtype=np.int32)
     early = rank <= rays.gates_in(0.5, spacing, 5)
     if zh is not None:
-        # Twice K_dp = 7e-4 Z^0.72, as at X band; longer waves turn less.
-        turn = 1.4e-3 * spacing * from_db(0.72 * np.fmin(np.fmax(echo, -30), 80).astype(np.float32))
+        turn = _turn(echo.astype(np.float32), spacing)
         early |= (np.cumsum(turn, axis=1) < 2) & (rank <= rays.gates_in(30, spacing))
     values = raw[valid & early]
     if not len(values):
@@ -115,23 +117,33 @@ def system_offset(
 
 
 def unfold(
-    phase: ArrayLike, spacing: float, offset: float = 0, *, fold: int | None = None
+    phase: ArrayLike,
+    spacing: float,
+    offset: float = 0,
+    zh: ArrayLike | None = None,
+    *,
+    fold: int | None = None,
 ) -> FloatArray:
     """The phase less the offset, continued across folds of 180° or 360°.
 
     It follows each ray outwards from the offset. Gates that leap from that track become NaN,
     unless they keep to their new level for some km; so do gates over 12° below the offset.
+    With `zh`, so do leaps that the echo is too weak to have caused, such as into a second trip.
     """
-    shape, (raw,) = rays.as_rays(phase=phase)
+    shape, (raw, echo) = rays.as_rays(phase=phase, zh=80 if zh is None else zh)
     period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
-    track, pace, rise, doubt, recent = np.zeros((5, len(raw)))
+    track, pace, rise, doubt, recent, possible = np.zeros((6, len(raw)))
     gates = np.subtract(raw.T, within("offset", offset, -720, 720, "degrees"), order="C")
     length = block * spacing
-    for start in range(0, len(gates), block):
+    starts = np.arange(0, len(gates), block)
+    brightest = np.nan_to_num(np.fmax.reduceat(echo, starts, axis=1), nan=UNSEEN).T
+    for start, bright in zip(starts, brightest, strict=True):
         part = gates[start : start + block]
         below = np.minimum(TRACK_TOLERANCE + np.maximum(doubt, recent), track - LOWEST)
         above = TRACK_TOLERANCE + doubt + rise + 2 * pace + ONSET * length
         above = np.minimum(above, 0.4 * period + pace)
+        turn = _turn(bright + MARGIN + MOST_LOSS * track, length)
+        above = np.minimum(above, TRACK_TOLERANCE + possible + turn)
         middle = (above - below) / 2
         away = _wrap(part - track - middle, period) + middle
         near = (away > -below) & (away < above)
@@ -142,6 +154,7 @@ def unfold(
         track = track + step
         pace = np.where(found, np.clip((pace + step - rise) / 2, 0, 40 * length), pace)
         recent = np.clip(np.where(found, 0.8 * recent + step, recent), 0, 40)  # a bump may end
+        possible = np.where(found, 0, possible) + turn
         doubt = np.where(found, 0, np.minimum(doubt + PATIENCE * length * leapt, period / 4))
         rise = np.where(found, 0, np.minimum(rise + 1.5 * pace, 100))
     return np.ascontiguousarray(gates.T).reshape(shape)
@@ -154,6 +167,11 @@ def bridge_gaps(phase: ArrayLike) -> FloatArray:
     """
     shape, (values,) = rays.as_rays(phase=phase)
     return rays.interpolate(values).reshape(shape)
+
+
+def _turn(zh: FloatArray, length: float) -> FloatArray:
+    """The phase that rain of this echo turns: K_dp = 7e-4 Z^0.72 at X band, and less below."""
+    return 1.4e-3 * length * from_db(0.72 * np.fmin(np.fmax(zh, -30), 80))
 
 
 def _refuse_falling(phase: FloatArray, offset: float, period: int) -> None:

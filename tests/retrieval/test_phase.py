@@ -113,3 +113,13 @@ def test_iterating_finds_a_delta_bump_and_two_stages_beat_the_short_filter():
 def test_spacing_in_metres_is_refused():
     with pytest.raises(PolrainError, match="km, not m"):
         retrieval.fir_filter(TRUE, 100)
+
+
+@pytest.mark.parametrize(("between", "kept"), [(12, False), (np.nan, False), (50, True)])
+def test_a_leap_of_phase_needs_echo_that_could_have_caused_it(between, kept):
+    """Weak echo 50° higher is a second trip, unless a core lies in the gap before it."""
+    phase = np.repeat([0, np.nan, 50], [200, 60, 140])
+    zh = np.repeat([27, 12, between, 12], [100, 100, 60, 140])
+    cleaned = retrieval.clean_phase(phase, 0.1, zh, offset=0).phase
+    assert np.isfinite(cleaned[:200]).all()
+    assert (np.isfinite(cleaned[300:]) == kept).all()
