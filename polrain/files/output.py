@@ -77,7 +77,9 @@ def read_json(path: PathLike, kind: str, version: int) -> dict[str, Any]:
 
 
 def check_version(path: PathLike, found: object, known: int) -> None:
-    if found not in range(1, known + 1):
+    if not isinstance(found, int | float) or found < 1 or found % 1:
+        raise PolrainError(f"{path}: format_version must be a whole number from 1, not {found!r}")
+    if found > known:
         raise PolrainError(
             f"{path}: has format version {found}, and this polrain reads up to {known}; upgrade it"
         )

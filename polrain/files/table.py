@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -125,13 +126,14 @@ def parse(
     if data.startswith(b"PK") and is_workbook(data):
         return _workbook(data, decimal, is_data or _mostly_numbers)
     try:
-        lines = text.lines(text.decode(data))
+        lines = text.lines(unicodedata.normalize("NFC", text.decode(data)))
     except PolrainError as error:
         raise NoTable(str(error)) from None
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;|\"'")]
     if not filled:
         raise NoTable("it is empty")
-    digits = sorted(filled[:HEAD], key=lambda row: -sum(map(str.isdigit, row[1][:5000])))
+    head = [row for row in filled[:HEAD] if not _is_comment(row[1])] or filled[:HEAD]
+    digits = sorted(head, key=lambda row: -sum(map(str.isdigit, row[1][:5000])))
     split = text.splitter([line for _, line in digits[: max(1, len(digits) // 8)]])
     rows = ((n, [line] if _is_comment(line) else split(line)) for n, line in filled)
     return _from_rows(rows, decimal, is_data or _mostly_numbers, split)

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\xa0": " ", "\u202f": " "}
+_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _NUMBER = re.compile(r"[-+]?(?:[.,]?\d[\d.,' ]{0,40}(?:e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
 # Whole cells in tab-separated text.
 _WITH_COMMA = re.compile(r"(?<![^\t\n])[-+]?[\d.' ]{0,20},[\d,.]+(?:[eE][-+]?\d+)?(?![^\t\n])")
@@ -36,7 +37,7 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise PolrainError("it is binary, or UTF-16 text that was cut short") from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
     if "\0" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
         raise PolrainError("it is binary, or text that has been damaged")
     for odd, usual in _LOOKALIKES.items():

@@ -218,3 +218,20 @@ def test_archives_have_limits(tmp_path):
     for name in ("wide.gz", "deep.gz"):
         with pytest.raises(PolrainError, match="limit"):
             read(tmp_path / name)
+
+
+def test_headings_with_exponents_are_bins_and_other_columns_are_named(tmp_path):
+    table = TABLE.rename(columns={"0.75": "7.5E-01"}).assign(D0=1.1, rain=2.5)
+    table.to_csv(tmp_path / "a.csv", index=False)
+    spectra = read(tmp_path / "a.csv")
+    check(spectra)
+    assert "columns that are not bins were not read: D0, rain" in spectra.log.notes
+
+
+@pytest.mark.parametrize(
+    ("bin", "heading"), [("0.75", "about 0.75"), ("0.75", ""), ("1.25", "x"), ("1.75", ">1.5")]
+)
+def test_a_misspelt_bin_is_not_left_out(bin, heading, tmp_path):
+    (tmp_path / "a.csv").write_text(CSV.replace(bin, heading, 1))
+    with pytest.raises(PolrainError, match="stands with the bins"):
+        read(tmp_path / "a.csv")

@@ -127,3 +127,10 @@ def test_pyart_gives_our_rain_and_attenuation(fitted):
     assert adp["data"][0, 50] == pytest.approx(
         coefficients["adp_ah"](ah=ah["data"][0, 50]), rel=1e-4
     )
+
+
+def test_comments_above_a_typed_table(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "# made 2021-06-14\nrelation,parameter,value\nah_kdp,alpha,0.3\n"
+    )
+    assert fitting.load(tmp_path / "a.csv")["ah_kdp"]["alpha"] == 0.3

@@ -124,4 +124,4 @@ def _from_lines(lines: list[str]) -> Classes:
     if limits.ndim != 2 or min(limits.shape) > 2 or limits.size < 2:
         raise PolrainError("it must hold a row of edges, or rows of lower and of upper limits")
     limits = limits if limits.shape[0] < limits.shape[1] else limits.T
-    return from_edges(limits[0]) if len(limits) == 1 else from_limits(*limits)
+    return from_edges(limits[0]) if len(limits) == 1 else from_limits(*sorted(limits, key=sum))

@@ -15,12 +15,13 @@ from polrain.errors import PolrainError
 from polrain.files import dates, text
 from polrain.files.table import Table
 
-_SIZE = r"(\d*[.,]?\d+)"
+_SIZE = r"(\d*[.,]?\d+(?:e[-+]?\d+)?)"
 _BIN = re.compile(
     rf"(?:(?:n|d|nd|bin|diam|diameter|counts?)[ _=]*)?[\[(]?{_SIZE}(?: ?(?:-|–|_|to) ?{_SIZE})?"
     r"[\])]? ?(?:[\[(]?mm[\])]?)?",
     re.IGNORECASE,
 )
+_LIKE_A_BIN = re.compile(r"^\W*\d|\d[.,]\d|^#|^(inf\w*|nan|n/?a|)$", re.IGNORECASE)
 _DAY_TAG = r"^(\d{4})_(\d{3})$"
 _PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
 INSTRUMENT_NAMES = ("instrument", "station", "site", "sensor")
@@ -43,6 +44,7 @@ def read(table: Table, options: Options, log: ReadLog) -> tuple[str, Binned]:
     time, used = _times(table, options, log)
     instrument = table.find(*INSTRUMENT_NAMES)
     columns, (diameter, width) = _bins(table, [*used, instrument], options)
+    _account_for_others(table, columns, [*used, instrument], options, log)
     values = cells.bin_values(table, columns)
     kind = layout.values or ("counts" if layout.area else None)
     if kind is None and not (values % 1 > 0).any() and np.nansum(values):
@@ -68,7 +70,7 @@ def _header_bins(table: Table) -> dict[int, list[float]]:
     found = {
         index: [float(number.replace(",", ".")) for number in match.groups() if number]
         for index, name in enumerate(table.header or [])
-        if (match := _BIN.fullmatch(name.strip("' ")))
+        if (match := _BIN.fullmatch(name.strip("' "))) and table.names[index] not in ("d0", "n0")
     }
     numbered = all(len(sizes) == 1 and sizes[0] % 1 == 0 for sizes in found.values())
     with_unit = any("mm" in (table.header or [])[index].lower() for index in found)
@@ -101,6 +103,26 @@ def _bins(
         if len(columns) == len(bins[0]):
             return columns, bins
     raise PolrainError(f"it has {len(headed or rest)} columns of values for {len(bins[0])} bins")
+
+
+def _account_for_others(
+    table: Table, bins: list[int], used: list[int | None], options: Options, log: ReadLog
+) -> None:
+    """Name the columns of values that are not read. One of them must not be a misspelt bin."""
+    taken, header = {*bins, *used}, table.header or [""] * table.width
+    others = [i for i in range(table.width) if i not in taken and _is_values(table, i)]
+    first, last = min(bins), max(bins)
+    for index in others if options.table.bins is None else []:
+        is_row_number = index == 0 and not header[0]
+        beside = index in (first - 1, last + 1) and not is_row_number
+        if first < index < last or (beside and _LIKE_A_BIN.search(header[index])):
+            raise PolrainError(
+                f"column {index + 1} stands with the bins, but its heading {header[index][:40]!r}"
+                " is not a diameter or a pair of limits; correct it, or remove the column"
+            )
+    if others:
+        names = ", ".join(header[i][:40] or f"column {i + 1}" for i in others[:20])
+        log.note(f"columns that are not bins were not read: {names}")
 
 
 def _is_values(table: Table, column: int) -> bool:
