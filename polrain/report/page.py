@@ -26,12 +26,14 @@ th, td { padding: 3px 9px; text-align: left; vertical-align: top; white-space: p
 th { border-bottom: 2px solid #8794a1; }
 td { border-bottom: 1px solid #e3e7eb; }
 td.number { text-align: right; font-variant-numeric: tabular-nums; }
+td.short { white-space: pre; }
 div { overflow-x: auto; }
 img { max-width: 100%; }
 li { overflow-wrap: anywhere; }
 """
 LONGEST_LIST = 200
 LONGEST_TABLE = 1000
+LONGEST_UNBROKEN = 45  # characters in a line of a cell
 
 
 class Page:
@@ -93,5 +95,7 @@ def number(value: object) -> str:
 
 
 def _cell(value: object) -> str:
-    kind = ' class="number"' if isinstance(value, Real) else ""
-    return f"<td{kind}>{escape(number(value))}</td>"
+    text = number(value)
+    kind = ' class="short"' if max(map(len, text.split("\n"))) <= LONGEST_UNBROKEN else ""
+    kind = ' class="number"' if isinstance(value, Real) else kind
+    return f"<td{kind}>{escape(text)}</td>"
