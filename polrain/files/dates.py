@@ -31,7 +31,7 @@ def from_day_of_year(year: FloatArray, day: FloatArray, seconds: FloatArray) -> 
     valid &= (year % 1 == 0) & (day % 1 == 0) & (seconds >= 0) & (seconds <= 86400)
     new_year = np.where(valid, year - 1970, 0).astype("datetime64[Y]")
     time = after(new_year, np.where(valid, (day - 1) * 86400 + seconds, 0))
-    return np.where(valid, time, np.datetime64("NaT"))
+    return np.where(valid, time, np.datetime64("NaT", "ns"))
 
 
 def find_time_columns(table: Table) -> list[int]:
