@@ -152,7 +152,7 @@ def test_gamma_parameters(tmp_path):
         CSV.replace(" 10:", "T12:").replace(":00,", ":00+02:00,").encode(),
         CSV.replace("0.75,1.25,1.75", "0.5-1,1-1.5,1.5-2").encode(),
         TABLE[::-1].to_csv(index=False).encode(),
-        gzip.compress(CSV.encode()),
+        gzip.compress(CSV.encode(), mtime=0),
     ],
 )
 def test_a_table_as_people_save_it(content, tmp_path):
