@@ -1,5 +1,6 @@
 """`polrain run`."""
 
+import os
 import runpy
 import sys
 from collections.abc import Callable
@@ -34,6 +35,8 @@ def run(scenario: str, out: Path, jobs: int, scheduler: str | None, entries: lis
     algorithms = dict(map(_entry, entries))
     if len(algorithms) < len(entries):
         raise PolrainError("two algorithms have one name; write NAME=... to part them")
+    # After Ctrl-C, joblib's helper process warns of the scratch files that it then removes.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     with terminal.progress("Running") as step:
         results = studies.run(
             scenario, out, jobs=jobs, scheduler=scheduler, algorithms=algorithms, progress=step

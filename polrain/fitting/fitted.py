@@ -18,8 +18,9 @@ class Fit:
     """`target` = `formula`. Call it with arrays or DataArrays by name: `fit(kdp=...)`.
 
     `intervals` are 95% limits. `ranges` span the inputs of the `count` spectra that it was fitted
-    on. `error` and `bias` are Σ|estimate - truth| and Σ(estimate - truth) over Σ|truth|, on events
-    held out of the fit if `held_out`. `note` says what is missing, and why.
+    on, less the highest four for the form `log10`. `error` and `bias` are Σ|estimate - truth| and
+    Σ(estimate - truth) over Σ|truth|, on events held out of the fit if `held_out`. `note` says what
+    is missing, and why.
     """
 
     name: str

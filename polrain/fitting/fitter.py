@@ -252,7 +252,13 @@ def fit_one(
         note="; ".join(notes),
     )
     inputs = {n: sample.data[n][rows] for n in fitted.inputs if not n.startswith("fitted_")}
-    return replace(fitted, ranges={n: (float(v.min()), float(v.max())) for n, v in inputs.items()})
+    return replace(fitted, ranges={n: _range(v, relation.form) for n, v in inputs.items()})
+
+
+def _range(values: FloatArray, form: str) -> tuple[float, float]:
+    """10 to the power of a polynomial runs wild where only a few spectra of giant drops hold it."""
+    rank = -solvers.FEWEST_PER_TERM if form == "log10" else -1
+    return float(values.min()), float(np.partition(values, rank)[rank])
 
 
 def _usable(relation: Relation, sample: Sample) -> tuple[Curve, np.ndarray]:

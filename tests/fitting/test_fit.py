@@ -164,3 +164,9 @@ def test_sensitivity_is_the_change_of_a_refit(radar):
     expected = np.exp(-2 * np.radians(7.5) ** 2) - 1
     assert table.loc[("canting", "none"), "change"] == pytest.approx(expected, abs=0.02)
     assert set(table.index.get_level_values("source")) == {"shape", "canting", "temperature"}
+
+
+def test_a_few_giant_drops_do_not_stretch_the_range_of_a_quartic():
+    zdr = np.r_[np.linspace(0.2, 3, 200), 5.2, 5.3, 5.4, 5.6]
+    radar = pd.DataFrame({"zdr": zdr, "zh": 40.0, "kdp": 10 ** (-0.1 * zdr)})
+    assert fitting.fit(radar, "kdp_zh_zdr", bootstrap=0)["kdp_zh_zdr"].ranges["zdr"] == (0.2, 3)
