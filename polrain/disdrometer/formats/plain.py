@@ -69,8 +69,8 @@ def _header_bins(table: Table) -> dict[int, list[float]]:
     """The columns headed by a diameter or by two limits. Plain numbering 1, 2, 3 is neither."""
     found = {
         index: [float(number.replace(",", ".")) for number in match.groups() if number]
-        for index, name in enumerate(table.header or [])
-        if (match := _BIN.fullmatch(name.strip("' "))) and table.names[index] not in ("d0", "n0")
+        for index, (heading, name) in enumerate(zip(table.header or [], table.names, strict=True))
+        if (match := _BIN.fullmatch(heading.strip("' "))) and name not in ("d0", "n0")
     }
     numbered = all(len(sizes) == 1 and sizes[0] % 1 == 0 for sizes in found.values())
     with_unit = any("mm" in (table.header or [])[index].lower() for index in found)
@@ -98,7 +98,7 @@ def _bins(
         return list(headed), bins
     bins = classes.resolve(options.table.bins)
     numbered = [i for i, name in enumerate(table.names) if re.fullmatch(r"[a-z_]*\d+", name)]
-    rest = [index for index in range(table.width) if index not in used and _is_values(table, index)]
+    rest = _value_columns(table, used)
     for columns in (list(headed), numbered, rest):
         if len(columns) == len(bins[0]):
             return columns, bins
@@ -109,8 +109,7 @@ def _account_for_others(
     table: Table, bins: list[int], used: list[int | None], options: Options, log: ReadLog
 ) -> None:
     """Name the columns of values that are not read. One of them must not be a misspelt bin."""
-    taken, header = {*bins, *used}, table.header or [""] * table.width
-    others = [i for i in range(table.width) if i not in taken and _is_values(table, i)]
+    others, header = _value_columns(table, [*bins, *used]), table.header or [""] * table.width
     first, last = min(bins), max(bins)
     for index in others if options.table.bins is None else []:
         is_row_number = index == 0 and not header[0]
@@ -125,8 +124,14 @@ def _account_for_others(
         log.note(f"columns that are not bins were not read: {names}")
 
 
-def _is_values(table: Table, column: int) -> bool:
-    return table.is_numeric(column) or table.text(column)[:20].map(text.is_number).any()
+def _value_columns(table: Table, used: list[int | None]) -> list[int]:
+    """The columns that hold numbers, but for those already used."""
+    taken = set(used)
+    return [
+        i
+        for i in range(table.width)
+        if i not in taken and (table.is_numeric(i) or table.text(i)[:20].map(text.is_number).any())
+    ]
 
 
 def _times(table: Table, options: Options, log: ReadLog) -> tuple[TimeArray | None, list[int]]:
