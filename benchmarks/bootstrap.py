@@ -9,6 +9,8 @@ from common import seconds, show
 from scipy.optimize import curve_fit
 
 from polrain import disdrometer, fitting
+from polrain.arrays import runs
+from polrain.disdrometer.events import EVENT_GAP
 from polrain.fitting import ensemble, fitter
 from polrain.fitting.solvers import Curve
 from polrain.forward import Model
@@ -18,7 +20,7 @@ SAMPLES, TIMED = 1000, 20  # the peer is timed on some samples, and scaled to al
 
 def peer(radar, fitted):
     """Each relation's own curve in linear space, started from the full fit."""
-    own, random, total = fitter.rainy_sample(radar, 120, []), np.random.default_rng(0), 0
+    own, random, total = fitter.rainy_sample(radar, EVENT_GAP, []), np.random.default_rng(0), 0
     for name, relation in fitting.RELATIONS.items():
         fitter.derive(own, fitted[name])
         if relation.form == "spread":
@@ -27,7 +29,7 @@ def peer(radar, fitted):
         curve, rows = Curve.over(relation, sample.data, len(sample.event))
         theta = np.array(list(fitted[name].parameters.values()))
         theta[0] = np.log(theta[0]) if relation.form == "power" else theta[0]
-        members = np.split(np.arange(len(curve.y)), np.flatnonzero(np.diff(sample.event[rows])) + 1)
+        members = runs(np.arange(len(curve.y)), sample.event[rows])
         for _ in range(TIMED):
             picks = np.concatenate(
                 [members[i] for i in random.integers(len(members), size=len(members))]

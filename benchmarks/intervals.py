@@ -4,6 +4,7 @@ import numpy as np
 from common import DATA
 
 from polrain import disdrometer, fitting
+from polrain.arrays import runs
 from polrain.disdrometer.events import rain_events
 from polrain.forward import Model
 
@@ -15,7 +16,7 @@ RELATIONS = ["ah_kdp", "adp_kdp", *METHODS]
 def coverage(name, spectra):
     radar = Model("X").simulate(spectra).reset_index(drop=True)
     event = rain_events(spectra.time)
-    members = np.split(np.arange(len(event)), np.flatnonzero(np.diff(event)) + 1)
+    members = runs(np.arange(len(event)), event)
     truth, random = (
         fitting.fit(radar, RELATIONS, method=METHODS, bootstrap=0),
         np.random.default_rng(0),

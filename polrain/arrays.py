@@ -44,6 +44,11 @@ def together(**arrays: FloatArray) -> list[FloatArray]:
         raise PolrainError(f"these shapes do not match: {shapes}") from None
 
 
+def runs(rows: np.ndarray, key: np.ndarray) -> list[np.ndarray]:
+    """The rows, cut wherever their key changes."""
+    return np.split(rows, np.flatnonzero(np.diff(key)) + 1)
+
+
 def to_db(linear: FloatArray) -> FloatArray:
     """Decibels; zero gives -inf and a negative power NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from polrain.arrays import TimeArray
+from polrain.arrays import TimeArray, runs
 from polrain.disdrometer.log import ReadLog
 from polrain.disdrometer.spectra import Spectra, concatenate, replace
 from polrain.errors import PolrainError
@@ -40,7 +40,7 @@ def _resolve(
     concentration, drops = sums["concentration"], sums["drops"]
     keep = np.ones(len(spectra), dtype=bool)
     extra = 0
-    for rows in np.split(repeated, np.flatnonzero(np.diff(time[repeated])) + 1):
+    for rows in runs(repeated, time[repeated]):
         seen: set[tuple[str, bytes]] = set()
         first: dict[str, int] = {}
         copies: dict[str, int] = {}

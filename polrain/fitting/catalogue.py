@@ -7,7 +7,6 @@ SLOPE_ESTIMATOR = "slope_zh_zdr_kdp"
 # Columns that come from an earlier fit, and the relation behind each.
 DERIVED = {"fitted_alpha": "ah_kdp", "fitted_beta": "adp_kdp", "shape_slope": SLOPE_ESTIMATOR}
 
-PIECEWISE_EDGES = (0.5, 1.0, 2.0)  # °/km, Huang Table 2.1
 STRONG = "zh > 35 and zdr > 0.2 and kdp > 0.3"  # Huang 3.1.2
 MEASURABLE = "kdp > 0.1"
 POLARISED = "zdr > 0.2 and kdp > 0.1 and d0 <= 2.5"  # Huang 2-22c
@@ -69,7 +68,7 @@ _RAIN = [
     Relation("rate_zh_zdr", "rain_rate", {"b": "z", "c": "xi"}),
     Relation("rate_kdp_zdr", "rain_rate", {"b": "kdp", "c": "xi"}),
     Relation(
-        "rate_kdp_piecewise",
+        "rate_kdp_piecewise",  # Huang Table 2.1
         "rain_rate",
         {"c1": "kdp <= 0.5", "c2": "0.5 < kdp <= 1", "c3": "1 < kdp <= 2", "c4": "kdp > 2"},
         "sum",

@@ -79,7 +79,7 @@ class Passes:
         self.zdr = np.where(self.sized, steady - self.pida, 0)
         self.kdp = np.maximum(self.slope, 0)
         self.scale, self.offset, self.alpha = 1.0, 0.0, np.zeros((len(zh), 1))
-        self.excess, self.mismatch, self.hail = np.zeros((3, *zh.shape))
+        self.excess, self.mismatch = np.zeros((2, *zh.shape))
 
     def improve(self, number: int) -> None:
         self._read_size()

@@ -19,7 +19,6 @@ from polrain.files.table import read_bytes
 from polrain.studies import schema
 
 MAX_BYTES = 1_000_000
-_TYPOGRAPHIC = str.maketrans("“”„‘’", '"""\'\'')
 
 
 def bundled() -> dict[str, Path]:
@@ -72,7 +71,7 @@ def _parse(content: str) -> dict[str, Any]:
     except RecursionError:
         raise PolrainError("it is nested too deeply") from None
     except ValueError as error:
-        hint = "; use straight quotes" * (content != content.translate(_TYPOGRAPHIC))
+        hint = "; use straight quotes" * any(mark in content for mark in "“”„‘’")
         hint += "; write paths in single quotes, or with /" * ("\\" in content)
         raise PolrainError(f"it is not TOML: {error}{hint}") from None
 

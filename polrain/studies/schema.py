@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from polrain.disdrometer.events import EVENT_GAP
+
 VERSION = 1
 
 
@@ -90,7 +92,7 @@ class CoefficientStudy(Common):
     relation: list[OwnRelation] = []
     method: str | dict[str, str] | None = None
     bootstrap: int = 1000
-    event_gap: float = 120
+    event_gap: float = EVENT_GAP
 
 
 class OneModel(Keys):

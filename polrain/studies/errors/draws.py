@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from polrain.arrays import FloatArray
+from polrain.arrays import FloatArray, runs
 from polrain.disdrometer import Spectra
 from polrain.errors import PolrainError, naming
 from polrain.forward import LinearShape, Model
@@ -75,7 +75,7 @@ def sums(spectra: Spectra, model: Model, drawn: dict[str, Drawn]) -> FloatArray:
     lower = np.floor(places).astype(int)
     code = (1000 ** np.arange(len(drawn))) @ lower
     order = np.argsort(code, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(code[order])) + 1):
+    for rows in runs(order, code[order]):
         cell, beyond, own = lower[:, rows[0]], places[:, rows] - lower[:, rows], drops[rows].T
         for corner in itertools.product(*((0, 1) if part.any() else (0,) for part in beyond)):
             upper = np.array(corner, dtype=bool)

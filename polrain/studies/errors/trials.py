@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polrain.arrays import FloatArray, generator, ratio
+from polrain.arrays import FloatArray, generator, ratio, runs
 from polrain.disdrometer import Spectra, Virtual2DVD, gamma
 from polrain.disdrometer.spectra import integrate
 from polrain.fitting import Coefficients, fitter
@@ -175,7 +175,7 @@ def fit_trials(
     `relation` resamples the record's events. A radar's errors do not enter a disdrometer's table.
     """
     relations = fitter.resolve([name for name, _ in watched])
-    members = np.split(np.arange(len(event)), np.flatnonzero(np.diff(event)) + 1)
+    members = runs(np.arange(len(event)), event)
     base = np.array([setup.table[name][parameter] for name, parameter in watched])
     shift = np.array([setup.foreign[name][parameter] for name, parameter in watched]) - base
 

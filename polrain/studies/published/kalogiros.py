@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from polrain import disdrometer, fitting, retrieval
 from polrain.disdrometer import Spectra
+from polrain.disdrometer.events import EVENT_GAP
 from polrain.fitting import Coefficients, ensemble, fitter
 from polrain.forward import Fisher, LinearShape, Model
 from polrain.forward.model import changed
@@ -27,7 +28,7 @@ TABLE_1 = {
 def reproduce(seed: int) -> Sheet:
     sheet, printed = Sheet("Kalogiros"), fitting.published("kalogiros", "X")
     # As in the paper, the ensemble's drops cant, and the estimators reach into light rain.
-    sample, fits = fitter.rainy_sample(ensemble.simulate(MODEL, seed), 120, []), {}
+    sample, fits = fitter.rainy_sample(ensemble.simulate(MODEL, seed), EVENT_GAP, []), {}
     for name in list(EQUATIONS)[:3]:
         relation = replace(fitting.RELATIONS[name], where="zdr > 0.1")
         fits[name] = fitter.fit_one(relation, sample, None, 0, seed)
