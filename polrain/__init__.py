@@ -4,13 +4,21 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from polrain.errors import PolrainError
+from polrain.errors import PolrainError, PolrainWarning
 
 if TYPE_CHECKING:
     from polrain import disdrometer, fitting, forward, retrieval, studies
 
 __version__ = "0.1.0"
-__all__ = ["PolrainError", "disdrometer", "fitting", "forward", "retrieval", "studies"]
+__all__ = [
+    "PolrainError",
+    "PolrainWarning",
+    "disdrometer",
+    "fitting",
+    "forward",
+    "retrieval",
+    "studies",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,8 +1,12 @@
-"""The one exception that polrain raises, and the checks of settings that raise it."""
+"""The exception and the warning that polrain raises, and the checks of settings."""
 
 import math
+import os
+import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from numbers import Integral, Real
 from types import ModuleType
@@ -13,6 +17,35 @@ T = TypeVar("T")
 
 class PolrainError(ValueError):
     """polrain refused an input. The message names the input and the cause."""
+
+
+class PolrainWarning(UserWarning):
+    """A doubt: something that is not an error, but can change the answer."""
+
+
+_recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+
+
+def doubt(message: str) -> None:
+    """Warn at the caller's own line, and add the message to every open `doubts()` list."""
+    for recorded in _recorders.get():
+        if message not in recorded:
+            recorded.append(message)
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PolrainWarning, stacklevel=level)
+
+
+@contextmanager
+def doubts() -> Iterator[list[str]]:
+    """List the doubts raised inside, for an output's record, whatever the warning filters are."""
+    recorded: list[str] = []
+    token = _recorders.set((*_recorders.get(), recorded))
+    try:
+        yield recorded
+    finally:
+        _recorders.reset(token)
 
 
 def choose(kind: str, name: object, known: Mapping[str, T]) -> T:
