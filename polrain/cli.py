@@ -2,14 +2,16 @@
 
 import io
 import sys
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from polrain import __version__
-from polrain.commands.options import Band, Chain, Drops, Source, grouped, option
-from polrain.errors import PolrainError
+from polrain.commands.options import Band, Chain, Drops, grouped, option
+from polrain.commands.source import Source
+from polrain.errors import PolrainError, PolrainWarning
 
 app = typer.Typer(
     add_completion=False,
@@ -131,12 +133,29 @@ def run(
         scenarios.run(scenario, out, jobs, scheduler, algorithm or [])
 
 
+def _print_doubts() -> None:
+    """Show each distinct PolrainWarning once, as one line."""
+    show_other, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if not issubclass(category, PolrainWarning):
+            show_other(message, category, *more, **named)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"polrain: warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", PolrainWarning)
+    warnings.showwarning = show
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="polrain")
+        with warnings.catch_warnings():
+            _print_doubts()
+            app(prog_name="polrain")
     except PolrainError as error:
         print(f"polrain: error: {error}", file=sys.stderr)
         raise SystemExit(1) from None

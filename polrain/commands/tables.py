@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from polrain import fitting
-from polrain.commands.options import Band, Drops, Source
+from polrain.commands.options import Band, Drops
+from polrain.commands.source import Source
 from polrain.disdrometer import Spectra
 from polrain.disdrometer.settings import spectra_from
 from polrain.errors import PolrainError

@@ -77,12 +77,7 @@ def _parse(content: str) -> dict[str, Any]:
 
 
 def _explain(problem: Any) -> str:
-    known = {
-        name
-        for keys in vars(schema).values()
-        for name in getattr(keys, "model_fields", ())
-        if keys is not schema.BaseModel
-    }
+    known = {name for keys in vars(schema).values() for name in getattr(keys, "model_fields", ())}
     parts = (
         problem["loc"]
         if problem["type"] == "extra_forbidden"

@@ -1,54 +1,13 @@
 """The keys of scenario files."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from polrain.disdrometer.events import EVENT_GAP
+from polrain.studies.keys import Keys, Names, Numbers, OneOrMore, Pair, Size, Source, listed
 
 VERSION = 1
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-OneOrMore = BeforeValidator(_listed), Field(min_length=1)
-Names = Annotated[list[str], *OneOrMore]
-Numbers = Annotated[list[float], *OneOrMore]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-Size = Annotated[float, Field(ge=0)]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-class Source(Keys):
-    """Spectra, from `files` or a `climate`, with the options of the command line."""
-
-    files: Names | None = None
-    climate: str | None = None
-    size: int | None = None
-    interval: float | None = None
-    bin_width: float | None = None
-    altitude: float | None = None
-    fall_speed: str | None = None
-    clock_offset: float | None = None
-    skip_bad: bool | None = None
-    quality: bool | None = None
-    speed_tolerance: float | str | None = None
-    max_diameter: float | str | None = None
-    giant_gap: float | str | None = None
-    min_drops: float | str | None = None
-    min_rain_rate: float | str | None = None
-    flags: bool | None = None
-    values: str | None = None
-    bins: str | list[float] | None = None
-    area: float | None = None
-    sample_interval: float | None = None
-    day_first: bool | None = None
-    decimal: str | None = None
 
 
 class Site(Source):
@@ -165,7 +124,7 @@ class ErrorStudy(Common):
     rain: Source
     model: OneModel
     sources: Sources
-    watch: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
+    watch: Annotated[list[str], BeforeValidator(listed), Field(min_length=1, max_length=100)]
     trials: Annotated[int, Field(ge=10, le=10**9)] = 20_000
     fits: Annotated[int, Field(ge=10, le=10**6)] = 100
     rain_classes: Annotated[list[Size], Field(min_length=1, max_length=30)] = [0.1, 1, 10, 40]

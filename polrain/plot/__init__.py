@@ -1,0 +1,1 @@
+"""Every figure, as a function that takes `ax=` and returns matplotlib axes."""
