@@ -6,12 +6,15 @@ from polrain.forward.hail import Hail
 from polrain.forward.model import Model
 from polrain.forward.permittivity import refractive_index
 from polrain.forward.propagation import propagate
-from polrain.forward.radar import Radar
+from polrain.forward.radar import Blockage, Radar
 from polrain.forward.rain import Rain
 from polrain.forward.scan import Scan
+from polrain.forward.scene import Echo, Scene
 from polrain.forward.shapes import LinearShape, axis_ratio
 
 __all__ = [
+    "Blockage",
+    "Echo",
     "Fisher",
     "Gaussian",
     "Hail",
@@ -21,6 +24,7 @@ __all__ = [
     "Radar",
     "Rain",
     "Scan",
+    "Scene",
     "axis_ratio",
     "change_basis",
     "propagate",

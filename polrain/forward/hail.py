@@ -11,15 +11,29 @@ from polrain.forward.model import Model, additive, changed, per_drop
 from polrain.forward.permittivity import refractive_index
 
 ICE = (1.781 + 0.0023j) ** 2  # Gálvez 2.1.2
-ICE_DENSITY = 0.917
-SMALLEST, CLASSES = 5.0, 20
+ICE_DENSITY = 0.917  # g/cm³
+SMALLEST = 5.0  # mm
+CLASSES = 20  # of size
 
 
 @dataclass(frozen=True)
 class Hail:
-    """Tumbling spheroids from 5 mm to `largest`, exponential in size with `slope` in mm⁻¹.
+    """Tumbling spheroids from 5 mm upwards, exponential in size.
 
-    Each is ice within `water` (a share of the volume) at 0 °C, mixed after Maxwell Garnett.
+    Each stone is ice within water at 0 °C, mixed after Maxwell Garnett.
+
+    Parameters
+    ----------
+    slope : float
+        Slope of the size distribution, mm⁻¹.
+    largest : float
+        Diameter of the largest stones, mm.
+    water : float
+        Share of a stone's volume that is water.
+    axis_ratio : float
+        Short axis over long axis.
+    canting : float
+        Width of the Gaussian distribution of the canting angle, degrees.
     """
 
     slope: float = 0.35

@@ -16,11 +16,20 @@ if TYPE_CHECKING:
 MAX_GATES = 20_000_000
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Scan:
-    """Rays of `gates` gates, each `gate_length` m long, from a radar at sea level.
+    """The rays and gates of a radar at sea level.
 
-    Many azimuths make a PPI, many elevations an RHI, and one of each a single ray. Degrees.
+    Many azimuths make a PPI, many elevations an RHI, and one of each a single ray.
+
+    Parameters
+    ----------
+    azimuth, elevation : float or array (rays,)
+        Direction of each ray, degrees.
+    gates : int
+        Number of gates in a ray.
+    gate_length : float
+        Length of a gate, m.
     """
 
     azimuth: FloatArray
@@ -35,32 +44,37 @@ class Scan:
         gates: int = 500,
         gate_length: float = 100,
     ) -> None:
-        turn, tilt = together(
+        azimuths, elevations = together(
             azimuth=np.atleast_1d(floats(azimuth, "azimuth")),
             elevation=np.atleast_1d(floats(elevation, "elevation")),
         )
-        if turn.ndim > 1 or not turn.size or not (np.isfinite(turn) & (np.abs(tilt) <= 90)).all():
+        pointed = np.isfinite(azimuths) & (np.abs(elevations) <= 90)
+        if azimuths.ndim > 1 or not azimuths.size or not pointed.all():
             raise PolrainError("a scan needs rays with an azimuth, and elevations within ±90°")
         vars(self).update(
-            azimuth=turn % 360,
-            elevation=tilt.copy(),
-            gates=whole("gates", gates, 2, MAX_GATES // len(turn)),
+            azimuth=azimuths % 360,
+            elevation=elevations.copy(),
+            gates=whole("gates", gates, 2, MAX_GATES // len(azimuths)),
             gate_length=within("gate_length", gate_length, 1, 5000, "m", "polrain takes m, not km"),
         )
         within("the range", self.gates * self.gate_length, 0, 1e6, "m")
 
+    def __repr__(self) -> str:
+        return f"<Scan: {len(self.azimuth):,} × {self.gates:,} gates of {self.gate_length:g} m>"
+
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rays and of gates."""
         return len(self.azimuth), self.gates
 
     @property
     def range(self) -> FloatArray:
-        """Of each gate's centre, in m."""
+        """Range of each gate's centre, m."""
         return (np.arange(self.gates) + 0.5) * self.gate_length
 
     @property
     def height(self) -> FloatArray:
-        """Of each gate, in m."""
+        """Height of each gate above the radar, m."""
         return geometry.beam_height(self.range, self.elevation[:, None])
 
 
