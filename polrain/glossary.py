@@ -53,6 +53,12 @@ VARIABLES = {
     "PIDA": ("dB", "path-integrated differential attenuation, two way"),
     "DBZH_CORR": ("dBZ", "horizontal reflectivity corrected for attenuation"),
     "ZDR_CORR": ("dB", "differential reflectivity corrected for attenuation"),
+    "KDP_ERROR": ("deg km-1", "standard deviation of the error of KDP"),
+    "PIA_ERROR": ("dB", "standard deviation of the error of PIA"),
+    "RATE_ERROR": ("mm h-1", "standard deviation of the error of RATE"),
+    "DM_ERROR": ("mm", "standard deviation of the error of DM"),
+    "BLOCKAGE": ("dB", "reflectivity lost to blockage of the beam"),
+    "BLOCKAGE_ERROR": ("dB", "standard deviation of the error of BLOCKAGE"),
     "SNRH": ("dB", "signal to noise ratio"),
     "HAIL": ("g m-3", "hail content"),
     "TEMPERATURE": ("degC", "temperature of the drops"),
@@ -80,7 +86,11 @@ VARIABLES |= {
 
 
 def attributes(field: str) -> dict[str, str]:
-    return dict(zip(("units", "long_name"), VARIABLES[field], strict=True))
+    """The `units` and `long_name` of a sweep's field. `RATE_KDP` has those of `RATE`."""
+    if field.endswith("FLAG"):
+        field = "FLAG"
+    unit, meaning = VARIABLES.get(field) or VARIABLES[field.split("_")[0]]
+    return {"units": unit, "long_name": meaning}
 
 
 def units(names: Iterable[str]) -> dict[str, str]:

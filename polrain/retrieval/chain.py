@@ -8,17 +8,17 @@ import numpy as np
 
 from polrain import __version__, glossary
 from polrain.arrays import BoolArray, FloatArray
-from polrain.errors import PolrainError, choose, naming, within
+from polrain.errors import PolrainError, choose, doubt, doubts, naming, within
 from polrain.fitting import Coefficients
 from polrain.fitting.coefficients import check_band
 from polrain.geometry import beam_height
-from polrain.retrieval import curves, defaults, differential, products
+from polrain.retrieval import curves, defaults, differential, earlier, products
 from polrain.retrieval.attenuation import linear_correction, zphi
 from polrain.retrieval.consistent import consistent_correction
 from polrain.retrieval.fields import Incomplete, Measured, stated_frequency
 from polrain.retrieval.filters import fir_filter, telescoping_kdp
 from polrain.retrieval.flags import Flag, mark
-from polrain.retrieval.phase import MIN_RHOHV, clean_phase
+from polrain.retrieval.phase import MIN_RHOHV, clean_phase, sign_of_phase
 from polrain.retrieval.rain import composite_rain_rate
 
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ FORMAT_VERSION = 1
 METHODS = ("consistent", "zphi", "zphi_search", "linear")
 STEEPEST = 60.0  # degrees of elevation, above which drops look too round to correct from
 HIGHEST = 18.0  # GHz, above which K_dp no longer measures attenuation
+LARGEST_OFFSET = 30.0  # dB
+HIGHEST_RAIN = 5000.0  # m above sea level; few climates have a higher freezing level
 KDP_WINDOWS = (3.0, 5.0, 7.0)  # km; in usual noise they do better than Gálvez's shorter ones
 _COMPOSITE = ("rate_kdp", "zh_rate")
 _CONSISTENT = {
@@ -59,6 +61,9 @@ class _Settings:
     system_phase: float | None
     paths: str | float
     zdr_method: str
+    zh_offset: float | None
+    zdr_offset: float | None
+    phase_sign: int | None
 
 
 def process(
@@ -74,6 +79,9 @@ def process(
     system_phase: float | None = None,
     paths: str | float | None = None,
     zdr_method: str | None = None,
+    zh_offset: float | None = None,
+    zdr_offset: float | None = None,
+    phase_sign: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Data:
     """A copy of a sweep (Dataset) or volume (DataTree) with the corrected fields added.
@@ -95,6 +103,11 @@ def process(
         within("freezing_height", freezing_height, -500, 20_000, "m")
         if 0 < freezing_height < 20:
             raise PolrainError(f"freezing_height is {freezing_height:g}; polrain takes m, not km")
+    for name, offset in (("zh_offset", zh_offset), ("zdr_offset", zdr_offset)):
+        if offset is not None:
+            within(name, offset, -LARGEST_OFFSET, LARGEST_OFFSET, "dB")
+    if phase_sign not in (None, 1, -1):
+        raise PolrainError(f"phase_sign must be 1 or -1, not {phase_sign!r}")
     wanted = (products,) if isinstance(products, str) else tuple(products)
     zdr = choose("zdr_method", zdr_method or "end_of_beam", {m: m for m in differential.METHODS})
     settings = _Settings(
@@ -108,6 +121,9 @@ def process(
         system_phase,
         paths or "ray",
         zdr,
+        zh_offset,
+        zdr_offset,
+        phase_sign,
     )
     if isinstance(sweep, xarray.Dataset):
         return _sweep(sweep, settings)
@@ -133,6 +149,7 @@ def _volume(
     volume: "DataTree", settings: _Settings, progress: Callable[[int, int], None] | None
 ) -> "DataTree":
     result, skipped = volume.copy(), {}
+    result.attrs = earlier.without_record(volume.attrs)
     names = [name for name, node in volume.children.items() if "range" in node.dims]
     for done, name in enumerate(names, 1):
         node = volume.children[name]
@@ -140,7 +157,8 @@ def _volume(
             processed = _sweep(with_site(node), settings)
         except Incomplete as reason:
             skipped[name] = str(reason)
-            result[name].attrs = {**node.attrs, "polrain_skipped": str(reason)}
+            passed_on = earlier.without_results(node.to_dataset(inherit=False))
+            result[name].dataset = passed_on.assign_attrs(polrain_skipped=str(reason))
         except PolrainError as error:
             raise PolrainError(f"{name}: {error}") from None
         else:
@@ -172,21 +190,55 @@ def _frequency(sweep: "Dataset", settings: _Settings) -> float | None:
 
 
 def _sweep(sweep: "Dataset", settings: _Settings) -> "Dataset":
+    with doubts() as raised:
+        result = _corrected(earlier.without_results(sweep), settings)
+    return result.assign_attrs(polrain_doubts="\n".join(raised))
+
+
+def _doubt_inputs(found: Measured, settings: _Settings) -> None:
+    echo = np.isfinite(found.fields["DBZH"])
+    if not echo.any():
+        return
+    if "ZDR" not in found.fields or np.isnan(found.fields["ZDR"]).all():
+        doubt(
+            "the sweep has no Z_dr, so usual drop sizes are assumed; if it has one under another"
+            " name, give that as the field ZDR"
+        )
+    if settings.freezing_height is not None:
+        if found.altitude is None:
+            doubt("the radar's altitude is unknown, so the freezing height is taken from sea level")
+    elif found.elevation is not None:
+        farthest = found.distance[echo.shape[1] - 1 - echo[:, ::-1].argmax(axis=1), None]
+        height = beam_height(farthest, found.elevation, found.altitude or 0)
+        if (height[echo.any(axis=1)] > HIGHEST_RAIN).any():
+            doubt(
+                f"there is echo above {HIGHEST_RAIN / 1000:g} km and no freezing height was given,"
+                " so ice may be taken for rain"
+            )
+
+
+def _corrected(sweep: "Dataset", settings: _Settings) -> "Dataset":
     found, frequency = Measured.of(sweep, settings.fields), _frequency(sweep, settings)
     extras, lacking = products.resolve(settings.products, found.fields)
     needed = [*_needs(settings), *(name for product in extras for name in product.relations)]
     coefficients, borrowed = defaults.complete(settings.coefficients, needed, frequency)
-    zh = found.fields["DBZH"]
-    zdr = found.fields.get("ZDR", np.full(zh.shape, np.nan))
+    _doubt_inputs(found, settings)
+    zh = found.fields["DBZH"] - (settings.zh_offset or 0)
+    zdr = found.fields.get("ZDR", np.full(zh.shape, np.nan)) - (settings.zdr_offset or 0)
     rhohv, snr = found.fields.get("RHOHV"), found.fields.get("SNRH")
+    sign = settings.phase_sign or sign_of_phase(
+        found.fields["PHIDP"], found.spacing, zh, rhohv, fold=settings.fold
+    )
+    if sign < 0 and settings.phase_sign is None:
+        doubt("the phase falls in rain, so its sign was reversed; give phase_sign to settle it")
     clean = clean_phase(
-        found.fields["PHIDP"],
+        sign * found.fields["PHIDP"],
         found.spacing,
         zh,
         rhohv,
         snr,
         fold=settings.fold,
-        offset=settings.system_phase,
+        offset=None if settings.system_phase is None else sign * settings.system_phase,
     )
     frozen = _frozen(found, settings.freezing_height)
     other = np.less(1 if rhohv is None else rhohv, MIN_RHOHV) & np.isfinite(zh)
@@ -218,7 +270,10 @@ def _sweep(sweep: "Dataset", settings: _Settings) -> "Dataset":
         "method": settings.method,
         "frequency": np.nan if frequency is None else frequency,
         "fields": ", ".join(f"{role}={name}" for role, name in found.names.items()),
-        "system_phase": clean.offset,
+        "system_phase": sign * clean.offset,
+        "phase_sign": sign,
+        "zh_offset": np.nan if settings.zh_offset is None else settings.zh_offset,
+        "zdr_offset": np.nan if settings.zdr_offset is None else settings.zdr_offset,
         "fold": clean.fold,
         "freezing_height": np.nan if settings.freezing_height is None else settings.freezing_height,
         "coefficients": "; ".join(
@@ -302,20 +357,10 @@ def _assemble(sweep: "Dataset", found: Measured, out: Fields, record: Fields) ->
     }
     order, added = sweep[found.names["DBZH"]].dims, {}
     for name, values in out.items():
-        base = (
-            "FLAG"
-            if name.endswith("FLAG")
-            else next(n for n in (name, name.split("_")[0]) if n in glossary.VARIABLES)
-        )
-        attrs: Fields = glossary.attributes(base) | (flags if base == "FLAG" else {})
+        attrs: Fields = glossary.attributes(name) | (flags if name.endswith("FLAG") else {})
         variable = type(found.like.variable)(
             found.like.dims, values.reshape(found.like.shape), attrs
         )
         added[name] = variable.transpose(*order)
-    # A field of the file under one of our names is kept, unless an earlier run made it.
-    kept = (
-        {}
-        if "polrain_version" in sweep.attrs
-        else {n: f"{n}_INPUT" for n in added if n in sweep.data_vars}
-    )
+    kept = {name: name + earlier.KEPT for name in added if name in sweep.data_vars}
     return sweep.copy(deep=True).rename_vars(kept).assign(added).assign_attrs(record)

@@ -24,6 +24,12 @@ MARGIN = 10.0  # dB by which small drops, blockage or calibration may dim the ec
 MOST_LOSS = 0.35  # dB per degree
 UNSEEN = 15.0  # dBZ that a gate without echo may hide
 WEAKEST, RAINY = 5.0, 25.0  # dBZ: weaker echo counts only behind rain, which may have dimmed it
+SURE_RHOHV = 0.95  # from which echo is surely precipitation
+SIGN_ZH = 30.0  # dBZ from which rain turns the phase enough to show its sign
+SIGN_LAG = 2.0  # km over which the steps of phase are taken
+SIGN_LARGEST_STEP = 60.0  # degrees, beyond which such a step is noise
+SIGN_CERTAINTY = 4.0  # standard deviations by which their sum must be negative
+SIGN_LEAST_FALL = 20.0  # degrees that all rays together must fall
 
 
 class CleanPhase(NamedTuple):
@@ -158,6 +164,26 @@ def unfold(
         doubt = np.where(found, 0, np.minimum(doubt + PATIENCE * length * leapt, period / 4))
         rise = np.where(found, 0, np.minimum(rise + 1.5 * pace, 100))
     return np.ascontiguousarray(gates.T).reshape(shape)
+
+
+def sign_of_phase(
+    phase: FloatArray,
+    spacing: float,
+    zh: FloatArray,
+    rhohv: FloatArray | None = None,
+    *,
+    fold: int | None = None,
+) -> int:
+    """-1 if the phase of these (rays, gates) clearly falls through heavy echo, and otherwise 1."""
+    lag = rays.gates_in(SIGN_LAG, spacing)
+    stride = max(1, lag // 4)
+    sample = np.s_[:, ::stride]
+    heavy = (zh[sample] >= SIGN_ZH) & ~np.less(1 if rhohv is None else rhohv[sample], SURE_RHOHV)
+    kept, lag = np.where(heavy, phase[sample], np.nan), lag // stride
+    steps = _wrap(kept[:, lag:] - kept[:, :-lag], _period(phase, fold))
+    steps = steps[np.abs(steps) < SIGN_LARGEST_STEP]
+    falls = steps.sum() < -SIGN_CERTAINTY * np.sqrt(np.square(steps).sum())
+    return -1 if falls and steps.sum() / lag < -SIGN_LEAST_FALL else 1
 
 
 def bridge_gaps(phase: ArrayLike) -> FloatArray:

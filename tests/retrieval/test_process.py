@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from polrain import PolrainError, fitting, retrieval
+from polrain import PolrainError, PolrainWarning, fitting, retrieval
 from polrain.files.radar import read_volume
 from polrain.forward import Model, Radar, Rain, Scan, propagate
 from polrain.retrieval import Flag, process
@@ -228,3 +228,45 @@ def test_real_sweeps(data, pattern, band, offset, fold, most):
             float(light.where(phase < 5).median()), abs=0.3
         )
         assert phase[66, -1] < 15
+
+
+@pytest.mark.parametrize("keeps_record", [True, False])
+def test_a_run_on_earlier_output_is_a_first_run(keeps_record, sweep):
+    source = sweep.assign(KDP=sweep.ZDR, DM=(sweep.ZDR.dims, sweep.ZDR.values))
+    first = process(source, products=["composite"], zdr_offset=0.2)
+    if not keeps_record:  # as when it has been through a file
+        first.attrs = source.attrs
+    xr.testing.assert_identical(process(first, method="zphi"), process(source, method="zphi"))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda s: s.drop_vars("ZDR"), {}, "no Z_dr"),
+        (lambda s: s.drop_vars("altitude"), {"freezing_height": 900}, "altitude is unknown"),
+        (lambda s: s.assign_coords(altitude=4000.0), {}, "above 5 km"),
+        (lambda s: s.assign(PHIDP=-s.PHIDP), {}, "sign was reversed"),
+    ],
+)
+def test_doubts_are_raised_and_recorded(change, options, message, sweep):
+    with pytest.warns(PolrainWarning, match=message):
+        result = process(change(sweep), method="linear", **options)
+    assert message in result.polrain_doubts
+    assert process(sweep, method="linear").polrain_doubts == ""
+
+
+@pytest.mark.parametrize("given", [None, -1])
+def test_a_phase_of_the_other_sign_gives_the_same_rain(given, sweep):
+    result = process(sweep.assign(PHIDP=-sweep.PHIDP), phase_sign=given)
+    xr.testing.assert_allclose(result.RATE, process(sweep).RATE)
+    assert result.polrain_phase_sign == -1
+    assert result.polrain_system_phase == -process(sweep).polrain_system_phase
+
+
+@pytest.mark.parametrize("method", ["consistent", "zphi"])
+def test_given_offsets_are_removed(method, sweep):
+    shifted = sweep.assign(DBZH=sweep.DBZH - 3, ZDR=sweep.ZDR + 1.5)
+    result = process(shifted, method=method, zh_offset=-3, zdr_offset=1.5)
+    plain = process(sweep, method=method, zh_offset=0, zdr_offset=0)
+    xr.testing.assert_allclose(result[list(OUTPUTS)], plain[list(OUTPUTS)], atol=1e-3)
+    assert (result.polrain_zh_offset, result.polrain_zdr_offset) == (-3, 1.5)
