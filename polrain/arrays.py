@@ -1,6 +1,15 @@
-"""Array types, and the conversion of what callers pass into plain float arrays."""
+"""What callers pass as arrays: its conversion, its labels, and all rules for missing values.
 
-from typing import Any
+Inside polrain a missing value is NaN. The constants and functions here decide what else counts as
+missing in a file or an argument.
+"""
+
+import dataclasses
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +21,19 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 TimeArray = NDArray[np.datetime64]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 DB_PER_NEPER = 10 / np.log(10)
+
+FILL_VALUE = -9999.0  # what most files, and ours, write for a missing value
 FILL_THRESHOLD = 1e30  # netCDF's default fill, 9.97e36, is often left unmasked
+MISSING_CODES = (-9999, -9999.9, -999, -999.9, -99, -99.9)  # in tables of rain and drops
+RADAR_CODE = 999  # no radar moment is as low as minus this, or exactly this
+# What many gates share as the lowest value of a radar field is a code for no data, if it lies in
+# this span. IRIS and NEXRAD code a missing phase as just below the 0° at which their phase starts.
+LOWEST_CODES = {"DBZH": (-np.inf, -30.0), "ZDR": (-np.inf, -7.5), "PHIDP": (-1.5, -0.3)}
+
+_ACROSS_RAYS = ("azimuth", "elevation", "time")
 
 
 def floats(value: object, name: str = "the input") -> FloatArray:
@@ -32,7 +51,35 @@ def floats(value: object, name: str = "the input") -> FloatArray:
 def measured(value: object, name: str = "the input") -> FloatArray:
     """A copy of measured values, with NaN for masks, infinities and unmasked fill values."""
     array = floats(value, name)
-    return np.where(np.abs(array) < 9999, array, np.nan)
+    return np.where(np.abs(array) < abs(FILL_VALUE), array, np.nan)
+
+
+def is_fill(values: np.ndarray) -> BoolArray:
+    """Where a quantity of any size holds -9999, or a fill value that was left unmasked."""
+    return (values == FILL_VALUE) | (np.abs(values) > FILL_THRESHOLD)
+
+
+def without_codes(values: FloatArray) -> FloatArray:
+    """A copy of a table's numbers, with NaN for codes such as -99.9."""
+    return np.where(np.isin(values, MISSING_CODES), np.nan, values)
+
+
+def radar_moment(value: object, attrs: Mapping[Any, Any], name: str) -> FloatArray:
+    """A copy of a radar field, with NaN for the usual codes and for those in its attributes."""
+    values = measured(value, name)
+    for key in ("_FillValue", "missing_value"):
+        if key in attrs:
+            values[np.isin(values, attrs[key])] = np.nan
+    values[(values <= -RADAR_CODE) | (values == RADAR_CODE)] = np.nan
+    return values
+
+
+def is_lowest_code(values: FloatArray, role: str) -> BoolArray:
+    """Where a radar field holds the undeclared code for no data that `LOWEST_CODES` describes."""
+    low, high = LOWEST_CODES[role]
+    least = np.fmin.reduce(values, axis=None, initial=np.inf)
+    shared = values == least
+    return shared & (low < least < high and shared.sum() > 1)
 
 
 def together(**arrays: FloatArray) -> list[FloatArray]:
@@ -68,3 +115,91 @@ def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
 def generator(seed: int, *stream: int) -> np.random.Generator:
     """Random numbers for a seed. Different streams of one seed are independent."""
     return np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=stream))
+
+
+def labelled(*fields: str, along_range: bool = False) -> Callable[[Function], Function]:
+    """Let a function of plain arrays take DataArrays in any order of dimensions, and return them.
+
+    The arguments named in `fields` are matched by dimension and passed on as plain arrays, with
+    range last if `along_range`. Results per gate or per ray get their labels back, also inside
+    tuples, dictionaries and dataclasses. A call without a DataArray is not changed.
+    """
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        if unknown := set(fields) - set(signature.parameters):
+            raise TypeError(f"{function.__name__} has no argument {', '.join(unknown)}")
+
+        @wraps(function)
+        def call(*arguments: Any, **named: Any) -> Any:
+            xarray = sys.modules.get("xarray")  # no DataArray exists before it is imported
+            if xarray is None or not any(
+                isinstance(value, xarray.DataArray) for value in (*arguments, *named.values())
+            ):
+                return function(*arguments, **named)
+            bound = signature.bind(*arguments, **named)
+            given = _matched({n: bound.arguments[n] for n in fields if n in bound.arguments})
+            if not given:
+                return function(*arguments, **named)
+            like = next(iter(given.values()))
+            inner = like.transpose(..., _range_dimension(like)) if along_range else like
+            for name, field in given.items():
+                bound.arguments[name] = field.transpose(*inner.dims).to_numpy()
+            return _relabelled(function(*bound.args, **bound.kwargs), inner, like.dims)
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _matched(fields: dict[str, Any]) -> dict[str, Any]:
+    """The DataArrays among the fields, and plain arrays of their shape, on common dimensions."""
+    import xarray
+
+    own = {name: field for name, field in fields.items() if isinstance(field, xarray.DataArray)}
+    own = dict(sorted(own.items(), key=lambda item: -item[1].ndim))
+    if not own or not (fullest := next(iter(own.values()))).ndim:
+        return {}
+    for name, field in fields.items():
+        if isinstance(field, np.ndarray) and field.shape == fullest.shape:
+            own[name] = xarray.DataArray(floats(field, name), dims=fullest.dims)
+    shapes = ", ".join(f"{name} {dict(field.sizes)}" for name, field in own.items())
+    mismatch = PolrainError(f"these fields do not lie on the same gates: {shapes}")
+    if any(field.ndim > 1 and not set(field.dims) <= set(fullest.dims) for field in own.values()):
+        raise mismatch
+    try:
+        aligned = xarray.align(*own.values(), join="exact", copy=False)
+    except ValueError:
+        raise mismatch from None
+    return dict(zip(own, xarray.broadcast(*aligned), strict=True))
+
+
+def _range_dimension(field: Any) -> Any:
+    if "range" in field.dims:
+        return "range"
+    if "range" in field.coords and field["range"].ndim == 1:
+        return field["range"].dims[0]
+    if field.dims[-1] in _ACROSS_RAYS:
+        raise PolrainError(f"the field is on {field.dims}; name the dimension along the ray range")
+    return field.dims[-1]
+
+
+def _relabelled(result: Any, like: Any, order: tuple[Any, ...]) -> Any:
+    """A result on the dimensions of `like`, or on all but its last, in the caller's order."""
+
+    def part(value: Any) -> Any:
+        return _relabelled(value, like, order)
+
+    if isinstance(result, tuple):
+        return getattr(type(result), "_make", tuple)(map(part, result))
+    if isinstance(result, dict):
+        return {name: part(value) for name, value in result.items()}
+    if dataclasses.is_dataclass(result) and not isinstance(result, type):
+        return dataclasses.replace(result, **part(vars(result)))
+    if not isinstance(result, np.ndarray) or not result.ndim:
+        return result
+    if result.shape not in (like.shape, like.shape[:-1]):
+        return result
+    dims = like.dims[: result.ndim]
+    coords = {name: own for name, own in like.coords.items() if set(own.dims) <= set(dims)}
+    return type(like)(result, coords, dims).transpose(*order, missing_dims="ignore")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray, IntArray, from_db
+from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray, IntArray, from_db, labelled
 from polrain.errors import within
 from polrain.fitting import Coefficients
 from polrain.retrieval import rays
@@ -68,6 +68,7 @@ def in_rain(
     )
 
 
+@labelled("field", "phase", "rain", along_range=True)
 def linear_correction(
     field: ArrayLike,
     phase: ArrayLike,
@@ -91,6 +92,7 @@ def linear_correction(
     return correction(shape, values, loss, np.gradient(loss, 2 * spacing, axis=1), ratio, flag)
 
 
+@labelled("zh", "phase", "rain", along_range=True)
 def zphi(
     zh: ArrayLike,
     phase: ArrayLike,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polrain.arrays import FloatArray
+from polrain.arrays import FloatArray, labelled
 from polrain.errors import choose
 from polrain.fitting import Coefficients
 from polrain.retrieval import rays
@@ -17,6 +17,7 @@ LEAST_PHASE = 10.0  # degrees that a path needs for a constraint
 LARGEST = 4.0  # times the fitted β that a constraint may ask for
 
 
+@labelled("zh", "zdr", "phase", "rain", along_range=True)
 def correct_zdr(
     zh: ArrayLike,
     zdr: ArrayLike,
