@@ -14,6 +14,8 @@ import pandas as pd
 
 from polrain import __version__, glossary
 from polrain.errors import PolrainError
+from polrain.files.ownership import fingerprint
+from polrain.files.workspace import workspace
 
 PathLike = str | os.PathLike[str]
 TABLE_VERSION = 1
@@ -24,16 +26,14 @@ TABLE_SUFFIXES = (".parquet", ".csv")
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once it has been written whole."""
     target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    with workspace(target.parent, uuid.uuid4().hex, target) as new:
         try:
-            yield scratch
-            os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise PolrainError(f"{target}: cannot be written: {error.strerror or error}") from None
+            yield new / target.name
+        except RuntimeError as error:  # how netCDF reports a failed write
+            if not str(error).startswith("NetCDF"):
+                raise
+            raise OSError(f"the disk may be full ({error})") from None
+        os.replace(new / target.name, target)
 
 
 def check_folder(path: PathLike) -> None:
@@ -108,7 +108,7 @@ def write_table(path: PathLike, table: pd.DataFrame) -> None:
     )
     if table_suffix(path) == ".csv":
         write_csv(path, flat)
-        write_json(f"{path}.json", record)
+        write_json(f"{path}.json", record | {"fingerprint": fingerprint(Path(path))})
     else:
         flat.attrs = record
         with atomic(path) as scratch:
