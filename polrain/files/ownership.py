@@ -76,6 +76,8 @@ def is_ours(path: Path) -> bool:
             return b"Software\0polrain" in head or _is_first_release_figure(path, head)
         if head.startswith(b"%PDF"):
             return b"/Creator (polrain" in head + tail
+        if path.suffix.lower() in (".svg", ".eps"):
+            return b"<dc:title>polrain<" in head or b"%%Creator: polrain" in head
         if path.suffix.lower() == ".csv":
             return _is_our_table(path, head)
         if path.suffix.lower() == ".html":
