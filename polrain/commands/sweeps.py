@@ -240,7 +240,9 @@ def _notes(sweeps: dict[str, "Dataset"], first: "Dataset", own: Coefficients | N
     ]
     if record["from_builtin_climate"]:
         which = "the coefficients" if own is None else record["from_builtin_climate"]
-        notes.append(f"from the synthetic global climate at {record['frequency']:g} GHz: {which}")
+        notes.append(
+            f"from the synthetic {defaults.CLIMATE} climate at {record['frequency']:g} GHz: {which}"
+        )
     if np.isnan(record["freezing_height"]):
         notes.append("no --freezing-height was given, so all echo is taken for rain")
     notes += [f"left out: {record['products_left_out']}"] * bool(record["products_left_out"])

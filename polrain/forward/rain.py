@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from polrain.arrays import FloatArray, IntArray, floats, generator
 from polrain.disdrometer import Spectra, climates
-from polrain.errors import PolrainError, choose, whole, within
+from polrain.errors import PolrainError, whole, within
 from polrain.forward import matching
 from polrain.forward.hail import Hail
 from polrain.forward.model import Model
@@ -102,7 +102,7 @@ class Rain:
             Gamma spectra that are constant with height.
         """
         normal = correlated_fields(scan, correlation, generator(seed, 10))
-        site = choose("climate", climate, climates.SITES)
+        site = climates.statistics(climate)
         return cls.gamma(scan, *climates.gamma_parameters(site, normal))
 
     @classmethod
@@ -165,7 +165,7 @@ class Rain:
         if isinstance(climate, Spectra):
             wet_rate = (rate >= DRIZZLE) * rate
             return cls(scan, *matching.match(climate, wet_rate, normal[0], normal[2], drop_size))
-        site = choose("climate", climate, climates.SITES)
+        site = climates.statistics(climate)
         dm, mu = climates.sizes_given_rate(site, np.maximum(rate, DRIZZLE), normal)
         dm = np.clip(dm * drop_size, 0.3, 4.5)
         return cls.gamma(scan, (rate >= DRIZZLE) * rate / climates.rate_per_nw(dm, mu), dm, mu)

@@ -10,7 +10,7 @@ from polrain.errors import PolrainError
 from polrain.fitting import Coefficients, Fit
 from polrain.forward import Model
 
-CLIMATE = "global"
+CLIMATE = "pooled"
 
 
 def complete(
