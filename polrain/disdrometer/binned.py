@@ -7,7 +7,7 @@ import numpy as np
 from polrain.arrays import BoolArray, FloatArray, TimeArray
 from polrain.disdrometer.log import ReadLog
 from polrain.disdrometer.moments import FLUX
-from polrain.disdrometer.quality import QualityControl, isolated_giants
+from polrain.disdrometer.quality import QualityControl, isolated_giants, spikes
 from polrain.disdrometer.spectra import Spectra
 
 
@@ -64,6 +64,11 @@ def screen_bins(binned: Binned, quality: QualityControl, log: ReadLog) -> Spectr
     )
     log.count(f"{unit} above {quality.max_diameter or 0:g} mm", np.nansum(amount[:, ~keep]))
     log.count(f"{unit} of isolated giant particles", np.nansum(amount[giants]))
+
+    if binned.counts is not None:
+        spiked = spikes(binned.diameter[keep], binned.width[keep], binned.counts[:, keep], quality)
+        log.count("spectra with a spike of giant drops", spiked.sum())
+        giants[spiked] = True
 
     def screened(values: FloatArray) -> FloatArray:
         kept = np.where(giants, 0, values)[:, keep]

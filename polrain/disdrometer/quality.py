@@ -9,6 +9,10 @@ from polrain.disdrometer.log import ReadLog
 from polrain.disdrometer.spectra import Spectra
 from polrain.errors import within
 
+SPIKE_STRETCH = 1.5  # mm below a bin, with which its count is compared
+SPIKE_CHANCE = 1e-4
+FEWEST_IN_SPIKE = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class QualityControl:
@@ -62,6 +66,32 @@ def isolated_giants(
     gap = diameter - width / 2 - np.pad(top[:, :-1], ((0, 0), (1, 0)))
     apart = occupied & (diameter > quality.giant_diameter) & (gap > quality.giant_gap - 1e-6)
     return occupied & np.logical_or.accumulate(apart, axis=1)
+
+
+def spikes(
+    diameter: FloatArray, width: FloatArray, counts: FloatArray, quality: QualityControl
+) -> BoolArray:
+    """Spectra with more giant drops in one bin than rain can put there.
+
+    Among giant drops N(D) falls with size. At most it is level, and then a drop in a bin or in
+    the stretch below it lands in the bin in proportion to its width. A count that is all but
+    impossible even so comes from a knock or from electrical noise.
+    """
+    found = np.zeros(len(counts), dtype=bool)
+    if quality.giant_gap is None:
+        return found
+    giant = diameter > quality.giant_diameter
+    for column in np.flatnonzero(giant & (counts >= FEWEST_IN_SPIKE).any(axis=0)):
+        from scipy.special import bdtrc
+
+        below = (diameter < diameter[column]) & (diameter >= diameter[column] - SPIKE_STRETCH)
+        if not below.any():
+            continue
+        own = np.nan_to_num(counts[:, column]).astype(int)
+        total = own + np.nansum(counts[:, below], axis=1).astype(int)
+        share = width[column] / (width[column] + width[below].sum())
+        found |= (own >= FEWEST_IN_SPIKE) & (bdtrc(own - 1, total, share) < SPIKE_CHANCE)
+    return found
 
 
 def screen_spectra(spectra: Spectra, quality: QualityControl, log: ReadLog) -> Spectra:

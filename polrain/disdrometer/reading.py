@@ -15,6 +15,7 @@ from polrain.disdrometer.binned import screen_bins
 from polrain.disdrometer.drops import Drops, bin_drops
 from polrain.disdrometer.log import ReadLog
 from polrain.disdrometer.merge import UNNAMED, merge
+from polrain.disdrometer.nasa_names import superseded
 from polrain.disdrometer.options import Options, TableLayout
 from polrain.disdrometer.quality import UNCHECKED, QualityControl, screen_spectra
 from polrain.disdrometer.spectra import Spectra, replace
@@ -56,7 +57,7 @@ def read(
         clock_offset,
     )
     files = sources.find_files(paths)
-    log = ReadLog(skipped=sources.superseded(map(str, files)), settings=plain(asdict(options)))
+    log = ReadLog(skipped=superseded(map(str, files)), settings=plain(asdict(options)))
     parts, spans = [], []
     for done, (path, named) in enumerate(files.items(), 1):
         if str(path) not in log.skipped:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from polrain.disdrometer.nasa_names import superseded
 from polrain.errors import PolrainError
 from polrain.files.output import PathLike
 from polrain.files.table import MAX_BYTES, is_workbook
@@ -23,9 +24,6 @@ MAX_MEMBERS = 200_000
 MAX_UNPACKED = 32 * 2**30  # bytes from one archive
 MAX_EXPANSION = 500  # times the packed size, past the first 64 MiB; tables of zeros reach 300
 
-# NASA's products of one day, the most useful first.
-_PRODUCTS = ("raindsd", "raindsd_vt", "dropcounts")
-_PRODUCT = re.compile(rf"(.*)({'|'.join(_PRODUCTS)})(\.txt)?(\.gz)?", re.IGNORECASE)
 _DAMAGE = (
     OSError,
     EOFError,
@@ -73,19 +71,6 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> dict[Path, bool]:
     if not found:
         raise PolrainError("no files were given")
     return dict(found.values())
-
-
-def superseded(names: Iterable[str]) -> dict[str, str]:
-    """NASA products that repeat a day which a better product among these names covers."""
-    days: dict[str, list[tuple[int, str]]] = {}
-    for name in names:
-        if match := _PRODUCT.fullmatch(name):
-            days.setdefault(match[1], []).append((_PRODUCTS.index(match[2].lower()), name))
-    return {
-        name: f"the day is read from {Path(min(products)[1]).name}"
-        for products in days.values()
-        for _, name in sorted(products)[1:]
-    }
 
 
 class Unpacker:

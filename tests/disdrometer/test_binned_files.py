@@ -55,7 +55,7 @@ def test_a_parsivel_day_is_read_once_on_nasas_classes(tmp_path):
             member.size = len(text)
             archive.addfile(member, io.BytesIO(text.encode()))
     spectra = read(tmp_path / "day.tar.gz")
-    assert spectra.concentration[:, 7].tolist() == [800.5] and len(spectra.log.skipped) == 3
+    assert spectra.concentration[:, 7].tolist() == [790.5] and len(spectra.log.skipped) == 3
     assert spectra.diameter[7] == pytest.approx(1.03 * 0.9375)
 
 

@@ -59,7 +59,7 @@ def test_vendor_text(data):
 def test_parsivel(data):
     path = data("parsivel/*20120913*.tar.gz")
     with tarfile.open(path) as archive:
-        member = next(m for m in archive if m.name.endswith("rainParams.txt"))
+        member = next(m for m in archive if m.name.endswith("rainParams_vT.txt"))
         own = np.loadtxt(io.BytesIO(archive.extractfile(member).read()))[:, 9]
     # Rounding the class centres to three decimals moves Z by up to 0.02 dB.
     np.testing.assert_allclose(read(path, quality=None).moments().z_rayleigh, own, atol=0.03)
