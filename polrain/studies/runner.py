@@ -11,7 +11,7 @@ from polrain.errors import PolrainError, naming, whole
 from polrain.files.output import PathLike, check_folder
 from polrain.studies import results, schema, sites
 from polrain.studies import scenario as scenarios
-from polrain.studies.benchmark import scoring
+from polrain.studies.benchmark import study as benchmark
 from polrain.studies.errors import study as errors
 from polrain.studies.published import reproduce
 from polrain.studies.results import Results
@@ -49,7 +49,7 @@ def run(
         elif isinstance(study, schema.ErrorStudy):
             found = errors.budget(study, path.parent, workers)
         elif isinstance(study, schema.BenchmarkStudy):
-            found = scoring.rank(study, algorithms or {}, workers)
+            found = benchmark.rank(study, path.parent, algorithms or {}, workers)
         else:
             found = reproduce(study, workers)
     found.title = study.title or path.stem
@@ -64,7 +64,8 @@ def run(
 
 def export_cases(folder: PathLike, scenario: PathLike = "benchmark") -> list[Path]:
     """Write a benchmark's measurements, without their truth, as a netCDF file per case."""
-    study = scenarios.load(scenarios.find(scenario))
+    path = scenarios.find(scenario)
+    study = scenarios.load(path)
     if not isinstance(study, schema.BenchmarkStudy):
         raise PolrainError(f"{scenario} is not a benchmark, so it has no cases to export")
-    return scoring.export(study, Path(folder))
+    return benchmark.export(study, path.parent, Path(folder))

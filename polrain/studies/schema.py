@@ -142,6 +142,7 @@ class BenchmarkStudy(Common):
     bands: Names | None = None
     cases: Names | None = None
     algorithms: list[str] | None = None
+    rain: Source | None = None
 
 
 class PublishedStudy(Common):

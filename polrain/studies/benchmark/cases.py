@@ -1,16 +1,17 @@
-"""The benchmark's cases. They are synthetic, and fixed: any change needs a new VERSION.
+"""Version 1 of the cases: gamma spectra, seen by a pencil beam with white noise.
 
-The truth's spectra, shapes, canting and temperatures all differ from those behind the default
-coefficients. The `tuning` set has others again, and other seeds, so that an algorithm can be tuned
-on it and then scored on `test`.
+They are synthetic, and fixed: any change needs a new version. The truth's spectra, shapes, canting
+and temperatures all differ from those behind the default coefficients. The `tuning` set has others
+again, and other seeds, so that an algorithm can be tuned on it and then scored on `test`.
 """
 
 import zlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from polrain.arrays import FloatArray
 from polrain.forward import Model, Radar, Rain, Scan, propagate
 
 if TYPE_CHECKING:
@@ -62,10 +63,16 @@ class Case:
     band: str
     kind: str
     subset: str = "test"
+    version: ClassVar[int] = VERSION
+    twin: ClassVar[str] = ""
 
     @property
     def name(self) -> str:
         return f"{self.band}_{self.kind}"
+
+    @property
+    def gate_length(self) -> float:
+        return KINDS[self.kind][2]
 
     @property
     def drops(self) -> tuple[str, str, int, str]:
@@ -73,25 +80,31 @@ class Case:
 
     def build(self) -> tuple["Dataset", "Dataset"]:
         """The measurements and the truth."""
-        (cells, radar, gate_length), (climate, shape, temperature, canting) = (
-            KINDS[self.kind],
-            self.drops,
-        )
+        cells, radar, gate_length = KINDS[self.kind]
+        climate, shape, temperature, canting = self.drops
         seed = zlib.crc32(f"{self.subset} {self.name} {VERSION}".encode())
         scan = Scan(np.arange(RAYS) * 360 / RAYS, 0.5, round(REACH / gate_length), gate_length)
-        rain, model = (
-            Rain.cells(scan, climate, **cells, seed=seed),
-            Model(self.band, temperature, shape, canting),
-        )
+        rain = Rain.cells(scan, climate, **cells, seed=seed)
+        model = Model(self.band, temperature, shape, canting)
         truth = propagate(rain, model)
         if self.kind == "hail":
-            truth = propagate(
-                rain.with_hail(np.clip((truth["RATE"].to_numpy() - 35) / 50, 0, 1)), model
-            )
+            truth = propagate(rain.with_hail(hail_in_cores(truth["RATE"].to_numpy())), model)
         sweep = Radar(**USUAL_PHASE | radar).observe(truth, seed)
-        sweep.attrs = {
-            "title": f"synthetic case {self.name}",
-            "frequency": model.frequency,
-            "band": self.band,
-        }
-        return sweep.assign_attrs(benchmark_version=VERSION, benchmark_set=self.subset), truth
+        sweep.attrs = attributes(self.name, model, self.band, VERSION, self.subset)
+        return sweep, truth.assign(DBZH_CORR=truth["DBZH"], ZDR_CORR=truth["ZDR"])
+
+
+def hail_in_cores(rate: FloatArray) -> FloatArray:
+    """Hail in g/m³, which grows from none at 35 mm/h to 1 at 85 mm/h."""
+    return np.clip((rate - 35) / 50, 0, 1)
+
+
+def attributes(name: str, model: Model, band: str, version: int, subset: str) -> dict[str, Any]:
+    """All that an algorithm is told about a case."""
+    return {
+        "title": f"synthetic case {name}",
+        "frequency": model.frequency,
+        "band": band,
+        "benchmark_version": version,
+        "benchmark_set": subset,
+    }
