@@ -129,6 +129,7 @@ def labelled(*fields: str, along_range: bool = False) -> Callable[[Function], Fu
         signature = inspect.signature(function)
         if unknown := set(fields) - set(signature.parameters):
             raise TypeError(f"{function.__name__} has no argument {', '.join(unknown)}")
+        by_keywords = signature.parameters[fields[0]].kind is inspect.Parameter.VAR_KEYWORD
 
         @wraps(function)
         def call(*arguments: Any, **named: Any) -> Any:
@@ -138,13 +139,15 @@ def labelled(*fields: str, along_range: bool = False) -> Callable[[Function], Fu
             ):
                 return function(*arguments, **named)
             bound = signature.bind(*arguments, **named)
-            given = _matched({n: bound.arguments[n] for n in fields if n in bound.arguments})
+            # A name in `fields` may be that of **keywords, which are then all fields.
+            holder = bound.arguments.get(fields[0], {}) if by_keywords else bound.arguments
+            given = _matched({n: holder[n] for n in holder if by_keywords or n in fields})
             if not given:
                 return function(*arguments, **named)
             like = next(iter(given.values()))
             inner = like.transpose(..., _range_dimension(like)) if along_range else like
             for name, field in given.items():
-                bound.arguments[name] = field.transpose(*inner.dims).to_numpy()
+                holder[name] = field.transpose(*inner.dims).to_numpy()
             return _relabelled(function(*bound.args, **bound.kwargs), inner, like.dims)
 
         return cast(Function, call)

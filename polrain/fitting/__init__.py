@@ -6,6 +6,7 @@ from polrain.fitting import catalogue
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.fitted import Fit
 from polrain.fitting.fitter import fit
+from polrain.fitting.kalogiros import refit_kalogiros
 from polrain.fitting.loading import load
 from polrain.fitting.printed import published
 from polrain.fitting.relation import Relation
@@ -21,5 +22,6 @@ __all__ = [
     "fit",
     "load",
     "published",
+    "refit_kalogiros",
     "sensitivity",
 ]

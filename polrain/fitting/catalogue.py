@@ -28,6 +28,11 @@ def _size(name: str, target: str, **start: float) -> Relation:
     return _on_ensemble(name, target, expression, start)
 
 
+def _from_zh_zdr(name: str, target: str, form: str) -> Relation:
+    """A quartic in Z_dr and a straight line in dBZ."""
+    return Relation(name, target, polynomial("zdr", 4) | {"b": "zh"}, form, methods=LEAST_SQUARES)
+
+
 def _on_ensemble(name: str, target: str, expression: str, start: dict[str, float]) -> Relation:
     return Relation(
         name,
@@ -80,6 +85,19 @@ _RAIN = [
     Relation(
         "rate_zh_nw_quartic", "rain_rate", polynomial("log10(z / nw)", 4), "log10", factor="nw"
     ),
+    Relation(
+        "rate_zh_nw_kdp",  # Kalogiros 4, with log10 c and d as quadratics in log10(K_dp/N_w)
+        "rain_rate",
+        polynomial("log10(kdp / nw)", 2)
+        | {
+            "p0": "log10(z / nw)",
+            "p1": "log10(z / nw) * log10(kdp / nw)",
+            "p2": "log10(z / nw) * (log10(kdp / nw))**2",
+        },
+        "log10",
+        factor="nw",
+        where="kdp > 0.0001",
+    ),
 ]
 
 _SHAPE = [
@@ -123,6 +141,9 @@ _SHAPE = [
 ]
 
 _DROP_SIZE = [
+    _from_zh_zdr("d0_zh_zdr", "d0", "log10"),
+    _from_zh_zdr("nw_zh_zdr", "log10(nw)", "sum"),
+    _from_zh_zdr("width_zh_zdr", "10**(z_rayleigh / 10) / (nw * dm**7)", "log10"),  # it gives μ
     _size("d0_zh_zdr_slope", "d0", a=0.56, b=0.064, c=0.024, d=-1.2),
     _size("nw_zh_zdr_slope", "log10(nw)", a=3.29, b=0.058, c=-0.023, d=-1.2),
     _on_ensemble(

@@ -9,7 +9,8 @@ import numpy as np
 
 from polrain.arrays import FILL_THRESHOLD, BoolArray, FloatArray, floats, together
 from polrain.errors import PolrainError, naming
-from polrain.fitting.expressions import LINEAR, Variables, evaluate, names
+from polrain.fitting.expressions import LINEAR, Variables, names
+from polrain.fitting.ranges import held, is_not_held
 from polrain.glossary import VARIABLES
 
 
@@ -20,7 +21,9 @@ class Fit:
     `intervals` are 95% limits. `ranges` span the inputs of the `count` spectra that it was fitted
     on, less the highest four for the form `log10`. `error` and `bias` are Σ|estimate - truth| and
     Σ(estimate - truth) over Σ|truth|, on events held out of the fit if `held_out`. `note` says what
-    is missing, and why.
+    is missing, and why. `spans` are the ranges of the target, and of a ratio in a polynomial.
+    If an input is not a radar variable, `error` is that of the whole chain that estimates it, and
+    `last_step_error` is that with the true input.
     """
 
     name: str
@@ -36,6 +39,8 @@ class Fit:
     bias: float = math.nan
     held_out: bool = False
     note: str = ""
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+    last_step_error: float = field(default=math.nan, compare=False)
 
     def __getitem__(self, parameter: str) -> float:
         if parameter not in self.parameters:
@@ -50,7 +55,10 @@ class Fit:
         return list(dict.fromkeys(LINEAR.get(name, name) for name in own))
 
     def __call__(self, **variables: Any) -> Any:
-        """The target, NaN where an input is missing or the formula undefined. It extrapolates."""
+        """The target, NaN where an input is missing or the formula undefined.
+
+        Outside the fitted range a polynomial is held to that range, and a power law goes on.
+        """
         used = self._select(variables)
         xarray = sys.modules.get("xarray")
         if xarray is None or not any(isinstance(v, xarray.DataArray) for v in used.values()):
@@ -71,7 +79,7 @@ class Fit:
         inside = np.ones(np.broadcast_shapes(*map(np.shape, values.values())), dtype=bool)
         for name, (low, high) in self.ranges.items():
             inside &= (values[name] >= low) & (values[name] <= high)
-        return inside
+        return inside & is_not_held(self, values)
 
     def _select(self, variables: dict[str, Any]) -> dict[str, Any]:
         used = {n: v for n, v in variables.items() if LINEAR.get(n, n) in self.inputs}
@@ -89,7 +97,5 @@ class Fit:
 
     def _evaluate(self, variables: dict[str, Any]) -> FloatArray:
         with naming(self.name):
-            values = self._arrays(variables)
-            values.update(self.parameters)
-            result = evaluate(self.formula, values)
+            result = held(self, self._arrays(variables))
         return np.where(np.isfinite(result), result, np.nan)

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from polrain.arrays import FloatArray, IntArray
+from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.disdrometer.events import EVENT_GAP, rain_events
 from polrain.disdrometer.spectra import as_times
 from polrain.errors import PolrainError, choose, naming, whole
 from polrain.files.output import plain, versions
-from polrain.fitting import ensemble, solvers, uncertainty
+from polrain.fitting import chains, ensemble, solvers, uncertainty
 from polrain.fitting.catalogue import DERIVED, RELATIONS, SLOPE_ESTIMATOR
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.expressions import LINEAR, Variables
 from polrain.fitting.fitted import Fit
+from polrain.fitting.ranges import spans_of
 from polrain.fitting.relation import FORMS, METHODS, Relation
 from polrain.fitting.solvers import Curve, Unfit
 from polrain.forward.model import Model, settings
@@ -35,6 +36,9 @@ class Sample:
 
     data: Variables
     event: IntArray
+
+    def take(self, rows: BoolArray) -> "Sample":
+        return Sample(Variables({n: v[rows] for n, v in self.data.items()}), self.event[rows])
 
 
 class _Trial(NamedTuple):
@@ -89,6 +93,12 @@ def fit(
     if not any(r.name in fits for r in wanted if not r.ensemble or all(w.ensemble for w in wanted)):
         name, why = next(iter(skipped.items()))
         raise Unfit(f"no relation can be fitted ({name}: {why})")
+
+    def refit(relation: Relation, rows: BoolArray, method: str | None) -> Fit:
+        sample = ensemble_sample(model or described, seed) if relation.ensemble else own.take(rows)
+        return fit_one(relation, sample, method, 0, seed, hold_out=method is None)
+
+    fits = chains.restate(fits, own.data, own.event, refit, seed)
     provenance = {
         "model": described,
         "source": radar.attrs.get("source", {}),
@@ -252,7 +262,8 @@ def fit_one(
         note="; ".join(notes),
     )
     inputs = {n: sample.data[n][rows] for n in fitted.inputs if not n.startswith("fitted_")}
-    return replace(fitted, ranges={n: _range(v, relation.form) for n, v in inputs.items()})
+    ranges = {n: _range(v, relation.form) for n, v in inputs.items()}
+    return replace(fitted, ranges=ranges, spans=spans_of(fitted, inputs, curve.y))
 
 
 def _range(values: FloatArray, form: str) -> tuple[float, float]:

@@ -18,8 +18,9 @@ from polrain.fitting.fitted import Fit
 from polrain.glossary import frequency_of
 
 MAX_ROWS = 10_000
-_TEXTS = ("relation", "parameter", "equation", "method", "valid", "scored_on", "note")
-_NUMBERS = ("value", "low", "high", "spectra", "events", "error", "bias")
+_TEXTS = ("relation", "parameter", "equation", "method", "valid", "spans", "scored_on", "note")
+_NUMBERS = ("value", "low", "high", "spectra", "events", "error", "last_step_error", "bias")
+_OTHER_SPAN = re.compile(r"([-+\d.e]+) <= (.+?) <= ([-+\d.e]+)(?: and |$)")
 _SPAN = re.compile(r"([-+\d.e]+) <= (\w+) <= ([-+\d.e]+)")
 
 
@@ -103,8 +104,11 @@ def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
         try:
             spans = _SPAN.findall(first["valid"].lower())
             ranges = {n: (float(low), float(high)) for low, n, high in spans}
+            parts = _OTHER_SPAN.findall(first["spans"].lower())
+            others = {x: (float(low), float(high)) for low, x, high in parts}
         except ValueError:
-            raise PolrainError(f"cannot read the range {first['valid']!r}") from None
+            both = f"{first['valid']} {first['spans']}".strip()
+            raise PolrainError(f"cannot read the range {both!r}") from None
     return Fit(
         name,
         target,
@@ -119,6 +123,8 @@ def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
         first["bias"],
         first["scored_on"].lower().startswith("held"),
         first["note"],
+        others,
+        first["last_step_error"],
     )
 
 

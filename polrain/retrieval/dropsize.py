@@ -1,32 +1,50 @@
-"""N_w, D0 and μ through the effective shape slope (Huang chapter 3; Kalogiros 1 to 3).
+"""N_w, D0 and μ: from Z_h and Z_dr, or through the shape slope (Huang 3; Kalogiros 1 to 3)."""
 
-Z_h and Z_dr are in dB and corrected for attenuation. Arrays have any shape.
-"""
-
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from polrain.arrays import BoolArray, FloatArray, floats, from_db, to_db, together
+from polrain.arrays import BoolArray, FloatArray, floats, from_db, labelled, to_db, together
 from polrain.disdrometer.gamma import log_intercept
 from polrain.disdrometer.moments import FLUX
 from polrain.errors import choose, within
 from polrain.fitting import Coefficients
+from polrain.fitting.chains import mu_of_width
+from polrain.fitting.ranges import POSSIBLE, possible
 from polrain.fitting.uncertainty import spread
+from polrain.glossary import BANDS, band_of
 from polrain.retrieval.flags import Estimate, Flag, FlagArray, judge, mark
-from polrain.retrieval.rain import as_fields
+from polrain.retrieval.rain import BRIGHTEST, as_fields, plausible
 
-SLOPES = (0.015, 0.12)  # mm⁻¹: the fitted 0.02 to 0.1, and the estimator's own error
-SIZES = (0.1, 8.0)  # mm: the D0 that rain can have
-LARGEST_NW = 1e7
-MUS = (-3.0, 20.0)
-LEAST_ZDR, LARGE_ZDR = 0.2, 0.7
+Fields = dict[str, FloatArray]
+
+# Huang 3.1.2: the slope needs more than these, in dBZ, dB and °/km.
+STRONG_ZH, LEAST_ZDR, LEAST_KDP = 35.0, 0.2, 0.3
+LARGE_ZDR = 0.7  # dB, from which Huang 3-16b replaces 3-16a
+MEDIAN = 3.67  # Λ D0 - μ of a gamma spectrum (Huang 3-4)
+SPEED_FACTOR, SPEED_POWER = 3.78, 0.67  # fall speed in m/s from diameter in mm (Huang 3-22)
+ZDR_LAWS = ("d0_zh_zdr", "nw_zh_zdr", "width_zh_zdr")
 
 
 class DropSize(NamedTuple):
-    """N_w in m⁻³ mm⁻¹, D0 in mm, μ, and the shape slope in mm⁻¹ where it was estimated."""
+    """The parameters of a normalised gamma spectrum.
+
+    Attributes
+    ----------
+    nw : array
+        Normalised intercept, m⁻³ mm⁻¹.
+    d0 : array
+        Median volume diameter, mm.
+    mu : array
+        Shape parameter, without unit.
+    shape_slope : array
+        Effective slope of the axis ratio, mm⁻¹, where it was estimated.
+    flag : array
+        Bits of `Flag`.
+    """
 
     nw: FloatArray
     d0: FloatArray
@@ -35,47 +53,81 @@ class DropSize(NamedTuple):
     flag: FlagArray
 
 
+@labelled("zh", "zdr", "kdp")
 def shape_slope(
     zh: ArrayLike, zdr: ArrayLike, kdp: ArrayLike, coefficients: Coefficients, method: str = "huang"
 ) -> Estimate:
-    """The effective slope of the axis ratio, by Huang 2-23 or `kalogiros` 3."""
+    """Estimate how fast the drops' axis ratio falls with their diameter.
+
+    Parameters
+    ----------
+    zh : array
+        Reflectivity corrected for attenuation, dBZ.
+    zdr : array
+        Differential reflectivity corrected for attenuation, dB.
+    kdp : array
+        Specific differential phase, °/km.
+    coefficients : Coefficients
+        A table with `slope_zh_zdr_kdp` or `slope_ratio_zdr`.
+    method : str
+        `huang` (2003, equation 2-23) or `kalogiros` (equation 3).
+
+    Returns
+    -------
+    Estimate
+        `value` (mm⁻¹), NaN outside 0.015 to 0.12, and `flag`.
+    """
     names = {"huang": "slope_zh_zdr_kdp", "kalogiros": "slope_ratio_zdr"}
     fit, fields = coefficients[choose("method", method, names)], _fields(zh, zdr, kdp)
-    slope = fit(**fields)
-    sound = (slope >= SLOPES[0]) & (slope <= SLOPES[1]) & (fields["zdr"] > 0)
-    return judge(np.where(sound, slope, np.nan), list(fields.values()), fit.covers(**fields))
+    slope = np.where(fields["zdr"] > 0, possible("shape_slope", fit(**fields)), np.nan)
+    return judge(slope, list(fields.values()), fit.covers(**fields))
 
 
+@labelled("zh", "zdr", "kdp")
 def drop_size(
-    zh: ArrayLike, zdr: ArrayLike, kdp: ArrayLike, coefficients: Coefficients, method: str = "huang"
+    zh: ArrayLike,
+    zdr: ArrayLike,
+    kdp: ArrayLike,
+    coefficients: Coefficients,
+    method: str | None = None,
 ) -> DropSize:
-    """Gamma parameters at each gate.
+    """Estimate the parameters of a gamma spectrum at each gate.
 
-    `huang` uses the shape slope above 35 dBZ, 0.2 dB and 0.3°/km. Other gates take the light-rain
-    branches with μ = 0, flagged FALLBACK; below 0.2 dB those rest on the mean Z_dr of all light
-    rain passed in. `kalogiros` uses the slope wherever there is one, and gives no μ.
+    Parameters
+    ----------
+    zh : array
+        Reflectivity corrected for attenuation, dBZ.
+    zdr : array
+        Differential reflectivity corrected for attenuation, dB.
+    kdp : array
+        Specific differential phase, °/km.
+    coefficients : Coefficients
+        The table of relations.
+    method : str, optional
+        `zdr` uses laws of Z_h and Z_dr that were fitted on the table's own rain. Its μ is only
+        the usual one of such rain. A table without those laws gives Huang's 3-16 to 3-19.
+        `huang` (2003, 3.1.2) uses the shape slope above 35 dBZ, 0.2 dB and 0.3 °/km, and 3-16 to
+        3-19 elsewhere. It was made for S band, and has no skill at X band. `kalogiros`
+        (equations 1 to 3) uses the slope wherever there is one, and gives no μ.
+        The default is `zdr`, but `huang` for Huang's printed coefficients.
+
+    Returns
+    -------
+    DropSize
+        `nw` (m⁻³ mm⁻¹), `d0` (mm), `mu`, `shape_slope` (mm⁻¹) and `flag`. Values from 3-16 to
+        3-19 have μ = 0 and the flag FALLBACK; below 0.2 dB they rest on the mean Z_dr of all the
+        light rain that was passed in. Echo over 35 dBZ and under 0.2 dB is not taken for rain.
     """
-    by_huang = choose("method", method, {"huang": True, "kalogiros": False})
-    fields = _fields(zh, zdr, kdp)
-    slope = shape_slope(zh, zdr, kdp, coefficients, method)
-    strong = _strong(fields) if by_huang else np.ones(np.shape(slope.value), dtype=bool)
-    used = np.where(strong, slope.value, np.nan)
-    nw, d0, covered = _with_slope(fields, used, coefficients)
-    mu, inputs = np.full(np.shape(d0), np.nan), [fields["zh"], fields["zdr"]]
-    if by_huang:
-        light_nw, light_d0, light_covered = _light(fields, ~strong, coefficients)
-        mu = np.where(strong, _mu(d0, fields["zdr"], used, coefficients), 0)
-        nw, d0 = np.where(strong, nw, light_nw), np.where(strong, d0, light_d0)
-        covered = np.where(strong, covered, light_covered)
-    else:
-        inputs.append(fields["kdp"])
-    sound = (d0 >= SIZES[0]) & (d0 <= SIZES[1]) & (nw < LARGEST_NW)
-    size, flag = judge(np.where(sound, d0, np.nan), inputs, covered)
-    flag |= mark(Flag.FALLBACK, ~strong & np.isfinite(size))
-    flag |= mark(Flag.NOT_APPLICABLE, by_huang & np.isnan(mu) & np.isfinite(size))
-    return DropSize(nw + 0 * size, size, mu + 0 * size, used + 0 * size, flag)
+    retrieve = _METHODS[_method(method, coefficients)]
+    size = retrieve(_fields(zh, zdr, kdp), coefficients)
+    given = np.isfinite(possible("d0", size.d0)) & np.isfinite(possible("nw", size.nw))
+    nw, d0, mu, slope = (np.where(given, values, np.nan)[()] for values in size[:4])
+    missing = size.flag & np.uint16(Flag.MISSING)
+    flag = np.where(given, size.flag, missing | mark(Flag.NOT_APPLICABLE, missing == 0))
+    return DropSize(nw, d0, mu, slope, flag[()])
 
 
+@labelled("zh", "zdr", "kdp")
 def area_drop_size(
     zh: ArrayLike,
     zdr: ArrayLike,
@@ -83,84 +135,187 @@ def area_drop_size(
     coefficients: Coefficients,
     *,
     share: float = 0.1,
+    method: str | None = None,
 ) -> DropSize:
-    """One set of gamma parameters for all the gates of an area (Huang 3.2).
+    """Estimate one gamma spectrum for all the gates of an area (Huang 2003, 3.2).
 
-    If a `share` of them give a shape slope, those gates are averaged under their modal slope.
-    Otherwise all estimates are, with μ = 0 and the flag FALLBACK.
+    If enough gates give a shape slope, those gates are averaged. Otherwise all estimates are, and
+    the flag is FALLBACK.
+
+    Parameters
+    ----------
+    zh : array
+        Reflectivity corrected for attenuation, dBZ.
+    zdr : array
+        Differential reflectivity corrected for attenuation, dB.
+    kdp : array
+        Specific differential phase, °/km.
+    coefficients : Coefficients
+        The table of relations.
+    share : float
+        The fraction of the gates that must give a slope. Huang takes 0.1 for 600 gates, and 0.25
+        for 20.
+    method : str, optional
+        As in `drop_size`. With `huang` and `kalogiros` all gates take the modal slope. The default
+        is `huang` at S band, for which it was made, and `zdr` at the other bands.
+
+    Returns
+    -------
+    DropSize
+        One value each of `nw` (m⁻³ mm⁻¹), `d0` (mm), `mu`, `shape_slope` (mm⁻¹) and `flag`.
     """
-    fields, each = _fields(zh, zdr, kdp), drop_size(zh, zdr, kdp, coefficients)
-    sloped, some = np.isfinite(each.shape_slope), np.isfinite(each.d0)
-    values, flag = [np.nan] * 4, Flag.NOT_APPLICABLE
-    if sloped.any() and sloped.mean() >= within("share", share, 0, 1):
-        slope = np.array(mode(np.asarray(each.shape_slope)[sloped]))
-        chosen = {name: field[sloped] for name, field in fields.items()}
-        nw, d0, _ = _with_slope(chosen, slope, coefficients)
-        mu = _mu(d0.mean(), to_db(from_db(chosen["zdr"]).mean()), slope, coefficients)
-        values = [nw.mean(), d0.mean(), float(mu), float(slope)]
-        flag = flag if np.isnan(mu) else Flag(0)
-    elif some.any():
-        values = [float(np.nanmean(each.nw)), float(np.nanmean(each.d0)), 0, np.nan]
-        flag = Flag.FALLBACK
+    if method is None and band_of(coefficients.frequency or BANDS["S"][0]) == "S":
+        method = "huang"
+    name, fields = _method(method, coefficients), _fields(zh, zdr, kdp)
+    each = drop_size(zh, zdr, kdp, coefficients, name)
+    sloped = np.isfinite(each.shape_slope)
+    is_strong = sloped.mean() >= within("share", share, 0, 1) and sloped.any()
+    used = sloped if is_strong else np.isfinite(each.d0)
+    if not used.any():
+        return _single([np.nan] * 4, Flag.NOT_APPLICABLE)
+    nw, d0, mu, _, flags = (np.asarray(values)[used] for values in each)
+    flag = Flag(int(np.bitwise_and.reduce(flags)))
+    if not is_strong:
+        return _single([nw.mean(), d0.mean(), mu.mean(), np.nan], flag | Flag.FALLBACK)
+    slope = np.array(mode(np.asarray(each.shape_slope)[used]))
+    if name != "zdr":
+        nw, d0, _ = _with_slope({key: v[used] for key, v in fields.items()}, slope, coefficients)
+    if name == "huang":
+        mu = _mu(d0.mean(), to_db(from_db(fields["zdr"][used]).mean()), slope, coefficients)
+        flag = flag & ~Flag.NOT_APPLICABLE if np.isfinite(mu) else flag | Flag.NOT_APPLICABLE
+    return _single([nw.mean(), d0.mean(), mu.mean(), float(slope)], flag)
+
+
+@labelled("zh", "nw", "mu")
+def adjusted_rain_rate(zh: ArrayLike, nw: ArrayLike, mu: ArrayLike = 0) -> Estimate:
+    """Estimate rain rate by Z = a R^1.5, with the a of a gamma spectrum (Huang 2003, 3-23 to 3-30).
+
+    Parameters
+    ----------
+    zh : array
+        Reflectivity corrected for attenuation, dBZ.
+    nw : array
+        Normalised intercept, m⁻³ mm⁻¹.
+    mu : array
+        Shape parameter, without unit.
+
+    Returns
+    -------
+    Estimate
+        `value` (mm/h) and `flag`. Over 300 mm/h it is flagged, and over 1,000 it is NaN.
+    """
+    fields = as_fields({"zh": zh, "nw": nw}, ["zh", "nw"], "the adjusted Z-R relation")
+    inputs = together(**fields, mu=floats(mu, "mu"))
+    dbz = np.minimum(inputs[0], BRIGHTEST)
+    intercept = np.where(inputs[1] > 0, inputs[1], np.nan)
+    shape = np.where(inputs[2] > -MEDIAN, inputs[2], np.nan)
+
+    def moment(order: float) -> FloatArray:
+        """Of a normalised gamma with N_w = 1 and D0 = 1."""
+        scale = gammaln(order + 1 + shape) - (order + 1 + shape) * np.log(MEDIAN + shape)
+        return np.exp(log_intercept(np.ones(()), np.ones(()), shape, MEDIAN) + scale)
+
+    d0 = (from_db(dbz) / (intercept * moment(6))) ** (1 / 7)
+    flux = SPEED_FACTOR * intercept * moment(3 + SPEED_POWER) * d0 ** (4 + SPEED_POWER)
+    return plausible(judge(FLUX * flux, inputs))
+
+
+def mode(values: FloatArray) -> float:
+    """The peak of the values' smoothed histogram."""
+    return float(spread(values, np.zeros(len(values), dtype=int), 0, 0)[0, 0])
+
+
+def _method(method: str | None, coefficients: Coefficients) -> str:
+    if method is not None:
+        return choose("method", method, {name: name for name in _METHODS})
+    own = coefficients.get("mu_d0_zdr_slope")  # only Huang prints it
+    return "huang" if own is not None and own.method == "published" else "zdr"
+
+
+def _fields(zh: ArrayLike, zdr: ArrayLike, kdp: ArrayLike) -> Fields:
+    return as_fields({"zh": zh, "zdr": zdr, "kdp": kdp}, ["zh", "zdr", "kdp"], "the retrieval")
+
+
+def _single(values: list[float], flag: Flag) -> DropSize:
     nw, d0, mu, slope = (np.array(value, dtype=float)[()] for value in values)
     return DropSize(nw, d0, mu, slope, np.array(flag, dtype=np.uint16))
 
 
-def adjusted_rain_rate(zh: ArrayLike, nw: ArrayLike, mu: ArrayLike = 0) -> Estimate:
-    """Rain rate from Z = a R^1.5, with the a of this N_w and μ (Huang 3-23 to 3-30)."""
-    fields = as_fields({"zh": zh, "nw": nw}, ["zh", "nw"], "the adjusted Z-R relation")
-    dbz, level, shape = together(**fields, mu=floats(mu, "mu"))
-    inputs = [dbz, level, shape]
-    shape = np.where(shape > -3.67, shape, np.nan)
-
-    def moment(order: float) -> FloatArray:
-        """Of a normalised gamma with N_w = 1 and D0 = 1."""
-        scale = gammaln(order + 1 + shape) - (order + 1 + shape) * np.log(3.67 + shape)
-        return np.exp(log_intercept(np.ones(()), np.ones(()), shape, 3.67) + scale)
-
-    level = np.where(level > 0, level, np.nan)
-    d0 = (from_db(np.minimum(dbz, 200)) / (level * moment(6))) ** (1 / 7)
-    return judge(FLUX * 3.78 * level * moment(3.67) * d0**4.67, inputs)
+def _is_strong(fields: Fields) -> BoolArray:
+    is_bright = (fields["zh"] > STRONG_ZH) & (fields["zdr"] > LEAST_ZDR)
+    return np.asarray(is_bright & (fields["kdp"] > LEAST_KDP))
 
 
-def mode(values: FloatArray) -> float:
-    return float(spread(values, np.zeros(len(values), dtype=int), 0, 0)[0, 0])
+def _strong_slope(fields: Fields, coefficients: Coefficients) -> FloatArray:
+    slope = shape_slope(fields["zh"], fields["zdr"], fields["kdp"], coefficients).value
+    return np.where(_is_strong(fields), slope, np.nan)
 
 
-def _fields(zh: ArrayLike, zdr: ArrayLike, kdp: ArrayLike) -> dict[str, FloatArray]:
-    return as_fields({"zh": zh, "zdr": zdr, "kdp": kdp}, ["zh", "zdr", "kdp"], "the retrieval")
+def _by_zdr(fields: Fields, coefficients: Coefficients) -> DropSize:
+    zh, zdr = fields["zh"], fields["zdr"]
+    slope = np.full(zh.shape, np.nan)
+    if "slope_zh_zdr_kdp" in coefficients:
+        slope = _strong_slope(fields, coefficients)
+    if not all(name in coefficients for name in ZDR_LAWS):
+        return _light_rain(fields, coefficients)._replace(shape_slope=slope)
+    size, intercept, width = (coefficients[name] for name in ZDR_LAWS)
+    is_rain = np.isfinite(zh) & ((zh <= STRONG_ZH) | (zdr >= LEAST_ZDR))
+    d0, flag = judge(np.where(is_rain, size(**fields), np.nan), [zh, zdr], size.covers(**fields))
+    # A spectrum narrower than any gamma has the greatest μ.
+    mu = np.clip(np.nan_to_num(mu_of_width(width(**fields)), nan=np.inf), *POSSIBLE["mu"])
+    return DropSize(10 ** np.minimum(intercept(**fields), 30), d0, mu, slope, flag)
 
 
-def _strong(fields: dict[str, FloatArray]) -> BoolArray:
-    return np.asarray((fields["zh"] > 35) & (fields["zdr"] > LEAST_ZDR) & (fields["kdp"] > 0.3))
+def _by_huang(fields: Fields, coefficients: Coefficients) -> DropSize:
+    slope = _strong_slope(fields, coefficients)
+    nw, d0, covered = _with_slope(fields, slope, coefficients)
+    mu = _mu(d0, fields["zdr"], slope, coefficients)
+    flag = mark(Flag.EXTRAPOLATED, ~covered) | mark(Flag.NOT_APPLICABLE, np.isnan(mu))
+    strong, light = _is_strong(fields), _light_rain(fields, coefficients)
+    pairs = zip((nw, d0, mu, slope, flag), light, strict=True)
+    return DropSize._make(np.where(strong, *pair) for pair in pairs)
+
+
+def _by_kalogiros(fields: Fields, coefficients: Coefficients) -> DropSize:
+    slope = shape_slope(fields["zh"], fields["zdr"], fields["kdp"], coefficients, "kalogiros")
+    nw, d0, covered = _with_slope(fields, slope.value, coefficients)
+    flag = slope.flag | mark(Flag.EXTRAPOLATED, ~covered)
+    return DropSize(nw, d0, np.full(np.shape(d0), np.nan), slope.value, flag)
 
 
 def _with_slope(
-    fields: dict[str, FloatArray], slope: FloatArray, coefficients: Coefficients
+    fields: Fields, slope: FloatArray, coefficients: Coefficients
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
-    size, level = coefficients["d0_zh_zdr_slope"], coefficients["nw_zh_zdr_slope"]
-    nw = 10 ** np.minimum(level(**fields, shape_slope=slope), 30)
+    """N_w, D0, and where their inputs are within the fitted ranges."""
+    size, intercept = coefficients["d0_zh_zdr_slope"], coefficients["nw_zh_zdr_slope"]
+    nw = 10 ** np.minimum(intercept(**fields, shape_slope=slope), 30)
     return nw, size(**fields, shape_slope=slope), size.covers(**fields, shape_slope=slope)
 
 
 def _mu(
     d0: FloatArray, zdr: FloatArray, slope: FloatArray, coefficients: Coefficients
 ) -> FloatArray:
-    mu = coefficients["mu_d0_zdr_slope"](d0=d0, zdr=zdr, shape_slope=slope)
-    return np.where((mu >= MUS[0]) & (mu <= MUS[1]), mu, np.nan)
+    return possible("mu", coefficients["mu_d0_zdr_slope"](d0=d0, zdr=zdr, shape_slope=slope))
 
 
-def _light(
-    fields: dict[str, FloatArray], light: BoolArray, coefficients: Coefficients
-) -> tuple[FloatArray, FloatArray, BoolArray]:
+def _light_rain(fields: Fields, coefficients: Coefficients) -> DropSize:
     """Huang 3-16 to 3-19."""
     small, large, scaled = (coefficients[n] for n in ("d0_zdr_small", "d0_zdr_large", "d0_zh_nw"))
-    zh, zdr = fields["zh"], fields["zdr"]
-    trend = from_db(np.minimum(zh, 200) * scaled["b"] / small["b"])
-    weak = light & (zh > 0) & (zh <= 35) & np.isfinite(zdr)
+    zh, zdr = np.minimum(fields["zh"], BRIGHTEST), fields["zdr"]
+    trend = from_db(zh * scaled["b"] / small["b"])
+    weak = (zh > 0) & (zh <= STRONG_ZH) & np.isfinite(zdr)
     typical = zdr[weak].mean() / trend[weak].mean() * trend if weak.any() else np.nan
     used = np.where(zdr >= LEAST_ZDR, zdr, np.where(weak, typical, np.nan))
     d0 = np.where(zdr >= LARGE_ZDR, large(zdr=used), small(zdr=used))
     d0 = np.where((d0 > 0) & np.isfinite(zh), d0, np.nan)
-    nw = from_db(np.minimum(zh, 200)) * (scaled["a"] / d0) ** (1 / scaled["b"])
-    return nw, d0, (zdr < LARGE_ZDR) | large.covers(zdr=zdr)
+    nw = from_db(zh) * (scaled["a"] / d0) ** (1 / scaled["b"])
+    flag = judge(d0, [zh, zdr], (zdr < LARGE_ZDR) | large.covers(zdr=zdr)).flag
+    no_slope = np.full(zh.shape, np.nan)
+    return DropSize(nw, d0, np.zeros(zh.shape), no_slope, flag | np.uint16(Flag.FALLBACK))
+
+
+_METHODS: dict[str, Callable[[Fields, Coefficients], DropSize]] = {
+    "zdr": _by_zdr,
+    "huang": _by_huang,
+    "kalogiros": _by_kalogiros,
+}
