@@ -3,6 +3,7 @@
 from types import MappingProxyType
 
 from polrain.fitting import catalogue
+from polrain.fitting.classes import bias_by_class
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.fitted import Fit
 from polrain.fitting.fitter import fit
@@ -19,6 +20,7 @@ __all__ = [
     "Coefficients",
     "Fit",
     "Relation",
+    "bias_by_class",
     "fit",
     "load",
     "published",

@@ -11,6 +11,8 @@ STRONG = "zh > 35 and zdr > 0.2 and kdp > 0.3"  # Huang 3.1.2
 MEASURABLE = "kdp > 0.1"
 POLARISED = "zdr > 0.2 and kdp > 0.1 and d0 <= 2.5"  # Huang 2-22c
 LEAST_SQUARES = ("linear",)
+# Each of these grows with the number of drops, and so with each of the others.
+_AMOUNTS = ("rain_rate", "water_content", "z", "z_v", "kdp", "ah", "av", "adp")
 
 
 def polynomial(variable: str, order: int, lowest: int = 0) -> dict[str, str]:
@@ -20,6 +22,12 @@ def polynomial(variable: str, order: int, lowest: int = 0) -> dict[str, str]:
 
 def _slope(name: str, target: str, terms: dict[str, str]) -> Relation:
     return Relation(name, target, terms, "sum", methods=LEAST_SQUARES)
+
+
+def _along_path(name: str, target: str, parameter: str) -> Relation:
+    """α and β are used on sums along a path, so by default they keep the sum of their target."""
+    methods = ("total", "linear")
+    return Relation(name, target, {parameter: "kdp"}, "sum", methods=methods, default="total")
 
 
 def _size(name: str, target: str, **start: float) -> Relation:
@@ -47,9 +55,9 @@ def _on_ensemble(name: str, target: str, expression: str, start: dict[str, float
 
 
 _ATTENUATION = [
-    _slope("ah_kdp", "ah", {"alpha": "kdp"}),
-    _slope("adp_kdp", "adp", {"beta": "kdp"}),
-    _slope("av_kdp", "av", {"alpha": "kdp"}),
+    _along_path("ah_kdp", "ah", "alpha"),
+    _along_path("adp_kdp", "adp", "beta"),
+    _along_path("av_kdp", "av", "alpha"),
     _slope("ah_kdp_intercept", "ah", {"alpha": "kdp", "intercept": "1"}),
     _slope("adp_kdp_intercept", "adp", {"beta": "kdp", "intercept": "1"}),
     Relation("alpha_spread", "ah / kdp", form="spread", where=MEASURABLE),
@@ -68,7 +76,7 @@ _ATTENUATION = [
 _RAIN = [
     Relation("rate_kdp", "rain_rate", {"b": "kdp"}),
     Relation("rate_ah", "rain_rate", {"b": "ah"}),
-    Relation("zh_rate", "z", {"b": "rain_rate"}, inverse=True),
+    Relation("zh_rate", "z", {"b": "rain_rate"}, inverse=True, default="balanced"),
     Relation("rate_ah_zdr", "rain_rate", {"b": "ah", "c": "xi"}),
     Relation("rate_zh_zdr", "rain_rate", {"b": "z", "c": "xi"}),
     Relation("rate_kdp_zdr", "rain_rate", {"b": "kdp", "c": "xi"}),
@@ -195,3 +203,15 @@ RELATIONS = {
     relation.name: relation
     for relation in (*_ATTENUATION, *_RAIN, *_SHAPE, *_DROP_SIZE, *_WATER, *_CHAIN)
 }
+
+
+def must_be_positive(relation: Relation) -> list[str]:
+    """The parameters of a built-in relation that are above 0 in any rain."""
+    if relation.form == "formula":
+        return []
+    if relation.name == "rate_kdp_piecewise":
+        return list(relation.parameters)
+    positive: list[str] = [name for name in ("alpha", "beta", "a") if name in relation.parameters]
+    if relation.form == "power" and relation.target in _AMOUNTS:
+        positive += [name for name, term in relation.terms.items() if term in _AMOUNTS]
+    return positive

@@ -10,17 +10,19 @@ import pandas as pd
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.disdrometer.events import EVENT_GAP, rain_events
 from polrain.disdrometer.spectra import as_times
-from polrain.errors import PolrainError, choose, naming, whole
+from polrain.errors import PolrainError, choose, doubt, naming, whole
 from polrain.files.output import plain, versions
 from polrain.fitting import chains, ensemble, solvers, uncertainty
 from polrain.fitting.catalogue import DERIVED, RELATIONS, SLOPE_ESTIMATOR
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.expressions import LINEAR, Variables
 from polrain.fitting.fitted import Fit
+from polrain.fitting.origin import model_behind
 from polrain.fitting.ranges import spans_of
 from polrain.fitting.relation import FORMS, METHODS, Relation
 from polrain.fitting.solvers import Curve, Unfit
-from polrain.forward.model import Model, settings
+from polrain.fitting.spikes import find_spikes
+from polrain.forward.model import Model
 from polrain.glossary import VARIABLES
 
 FEWEST_SPECTRA = 20
@@ -32,10 +34,11 @@ UNTIMED_EVENT = 60  # spectra in a row that count as one event when there are no
 
 @dataclass(frozen=True)
 class Sample:
-    """The spectra with rain, sorted by event."""
+    """The spectra with rain, sorted by event, and any doubt about the choice of them."""
 
     data: Variables
     event: IntArray
+    doubt: str = ""
 
     def take(self, rows: BoolArray) -> "Sample":
         return Sample(Variables({n: v[rows] for n, v in self.data.items()}), self.event[rows])
@@ -59,14 +62,39 @@ def fit(
     event_gap: float = EVENT_GAP,
     model: Model | None = None,
     progress: Callable[[int, int], None] | None = None,
+    keep_spikes: bool = False,
 ) -> Coefficients:
-    """Fit relations, by default all the built-in ones, to the table of `Model.simulate`.
+    """Fit relations between radar variables, rain and drop sizes.
 
-    `method` is `linear`, `log`, `orthogonal` or `total`, for all relations that offer it or by
-    relation; otherwise each takes the one with the least error on held-out events. `bootstrap`
-    resamples of the rain events give the intervals. Events are an `event` column, or are parted
-    by `event_gap` minutes without rain. `model` is needed only if the table has lost its `attrs`
-    or a function gave the permittivity. What cannot be fitted is listed in `skipped`.
+    Parameters
+    ----------
+    radar : DataFrame
+        The table of `Model.simulate`, a row per spectrum.
+    relations : list of str or Relation, optional
+        Names in `RELATIONS`, or your own. By default, all the built-in ones.
+    method : str or mapping, optional
+        `total`, `linear`, `log`, `orthogonal` or `balanced`: one for all relations that offer
+        it, or one by the name of each. By default α and β are `total`, which keeps the summed
+        attenuation, and Z-R is `balanced`. The others take the method with the least error on
+        events held out of the fit.
+    bootstrap : int
+        Resamples of the rain events, for the 95% intervals. With 0 there are no intervals.
+    seed : int
+        Seed of the resamples and of the events held out.
+    event_gap : float
+        Minutes without rain that end an event. An `event` column of the table outranks it.
+    model : Model, optional
+        The model that made the table. It is needed only if the table has lost its `attrs`, or if
+        a function gave the permittivity.
+    progress : callable, optional
+        Called with the number of relations done and their total.
+    keep_spikes : bool
+        Whether to fit on lone spectra that no rain can give, such as 500 mm/h between dry minutes.
+
+    Returns
+    -------
+    Coefficients
+        The fits by name. Its `skipped` says what could not be fitted, and why.
     """
     if not isinstance(radar, pd.DataFrame):
         raise PolrainError(f"fit takes the table of Model.simulate, not {type(radar).__name__}")
@@ -75,9 +103,11 @@ def fit(
     whole("seed", seed)
     wanted = resolve(relations)
     methods = _methods(wanted, method)
-    described = dict(radar.attrs.get("model", {})) if model is None else settings(model)
+    described = model_behind(radar, model)
     notes: list[str] = []
-    own = rainy_sample(radar, event_gap, notes)
+    own = rainy_sample(radar, event_gap, notes, keep_spikes)
+    if own.doubt:
+        doubt(own.doubt)
     fits: dict[str, Fit] = {}
     skipped: dict[str, str] = {}
     for done, relation in enumerate(wanted, 1):
@@ -109,6 +139,7 @@ def fit(
             "bootstrap": bootstrap,
             "seed": seed,
             "event_gap": event_gap,
+            "keep_spikes": keep_spikes,
         },
         "versions": versions(),
     }
@@ -142,14 +173,22 @@ def _methods(
         for name, own in method.items():
             relation = choose("relation", name, {r.name: r for r in relations})
             with naming(name):
-                methods[relation.name] = choose("method", own, {m: m for m in FORMS[relation.form]})
+                methods[relation.name] = choose(
+                    "method", own, {m: m for m in relation.possible_methods}
+                )
     elif method is not None:
         chosen = choose("method", method, {m: m for m in METHODS})
-        methods |= {r.name: chosen for r in relations if chosen in (r.methods or FORMS[r.form])}
+        takers = [r.name for r in relations if chosen in (r.methods or r.possible_methods)]
+        methods |= dict.fromkeys(takers, chosen)
+        if not takers:
+            doubt(f"the method {chosen} has no effect, because none of these relations offers it")
     return methods
 
 
-def rainy_sample(radar: pd.DataFrame, event_gap: float, notes: list[str]) -> Sample:
+def rainy_sample(
+    radar: pd.DataFrame, event_gap: float, notes: list[str], keep_spikes: bool = False
+) -> Sample:
+    """The rows to fit on. What is left out is added to the notes."""
     numeric = radar.select_dtypes("number")
     if not numeric.columns.is_unique:
         raise PolrainError("the table has two columns of one name")
@@ -170,8 +209,29 @@ def rainy_sample(radar: pd.DataFrame, event_gap: float, notes: list[str]) -> Sam
         event = np.arange(keep.sum()) // UNTIMED_EVENT
         notes.append(f"the spectra have no times, so each {UNTIMED_EVENT} count as one event")
     order = np.argsort(event, kind="stable")
-    rows = np.flatnonzero(keep)[order]
-    return Sample(Variables({name: values[rows] for name, values in data.items()}), event[order])
+    rows, event = np.flatnonzero(keep)[order], event[order]
+    about_spikes = ""
+    if {"rain_rate", "dm"} <= set(data):
+        spikes = find_spikes(data["rain_rate"][rows], data["dm"][rows], event)
+        if spikes.any():
+            fate = "kept in" if keep_spikes else "left out of"
+            peak = data["rain_rate"][rows][spikes].max()
+            about_spikes = f"spikes of up to {peak:.0f} mm/h {fate} the fits: {spikes.sum():,}"
+            notes.append(about_spikes)
+        if not keep_spikes:
+            rows, event = rows[~spikes], event[~spikes]
+    return Sample(
+        Variables({name: values[rows] for name, values in data.items()}), event, about_spikes
+    )
+
+
+def sample_for(coefficients: Coefficients, radar: pd.DataFrame) -> Sample:
+    """The rows that these coefficients would be fitted on, with the columns derived from them."""
+    used = coefficients.provenance.get("settings", {})
+    sample = rainy_sample(radar, EVENT_GAP, [], used.get("keep_spikes", False))
+    for fitted in coefficients.values():
+        derive(sample, fitted)
+    return sample
 
 
 def ensemble_sample(model: Model | dict[str, Any], seed: int) -> Sample:
@@ -224,7 +284,7 @@ def fit_one(
     event = sample.event[rows]
     events = len(np.unique(event))
     limits = np.full((2, len(relation.parameters)), np.nan)
-    notes = ["fitted on synthetic gamma spectra with linear shapes"] * relation.ensemble
+    notes = ["fitted on synthetic gamma spectra with linear shapes"] if relation.ensemble else []
     if relation.form == "spread":
         summary = uncertainty.spread(curve.y, event, bootstrap, seed)
         trial = _Trial("distribution", summary[0], *_errors(summary[0, 0], curve.y), False)
@@ -293,6 +353,8 @@ def _usable(relation: Relation, sample: Sample) -> tuple[Curve, np.ndarray]:
 def _best(curve: Curve, method: str | None, fold: IntArray | None) -> _Trial:
     relation = curve.relation
     offered = relation.methods or FORMS[relation.form]
+    if relation.default:
+        offered = tuple(dict.fromkeys([relation.default, *offered]))
     trials, reasons = [], []
     for name in [method] if method else offered:
         try:
@@ -316,7 +378,7 @@ def _best(curve: Curve, method: str | None, fold: IntArray | None) -> _Trial:
             except Unfit:
                 pass  # one fold holds all that a parameter rests on; the note says so
         trials.append(trial)
-        if fold is None:
+        if fold is None or name == relation.default:
             break
     if not trials:
         raise Unfit(reasons[0])

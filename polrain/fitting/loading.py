@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from polrain.errors import PolrainError, naming
+from polrain.errors import PolrainError, doubt, naming, within
 from polrain.files import table as tables
 from polrain.files import text
 from polrain.files.output import PathLike, check_version, read_json
 from polrain.fitting.catalogue import RELATIONS
-from polrain.fitting.coefficients import FORMAT, VERSION, Coefficients, table_path
+from polrain.fitting.coefficients import FORMAT, VERSION, Coefficients, check_signs, table_path
 from polrain.fitting.expressions import names
 from polrain.fitting.fitted import Fit
-from polrain.glossary import frequency_of
+from polrain.fitting.origin import HIGHEST_CHECKED
+from polrain.glossary import band_of, frequency_of
 
 MAX_ROWS = 10_000
 _TEXTS = ("relation", "parameter", "equation", "method", "valid", "spans", "scored_on", "note")
@@ -25,8 +26,21 @@ _SPAN = re.compile(r"([-+\d.e]+) <= (\w+) <= ([-+\d.e]+)")
 
 
 def load(path: PathLike) -> Coefficients:
-    """Read a folder from `Coefficients.save`, or a table with relation, parameter and value."""
-    file = table_path(Path(path).with_suffix(".csv") if Path(path).suffix == ".json" else path)
+    """Read coefficients that polrain saved, or a table that you typed.
+
+    Parameters
+    ----------
+    path : str or path
+        A folder from `Coefficients.save` or `polrain coefficients`, or a table with the columns
+        `relation`, `parameter` and `value`. A spreadsheet may have saved it again. The optional
+        columns `frequency` (GHz) and `elevation` (degrees) say where it holds.
+
+    Returns
+    -------
+    Coefficients
+        Its `notes` name the relations whose values were edited after the fit.
+    """
+    file = table_path(path)
     with naming(file):
         table = tables.parse(tables.read_bytes(file), is_data=_is_row)
         for name in ("relation", "parameter", "value"):
@@ -38,23 +52,42 @@ def load(path: PathLike) -> Coefficients:
         frequencies = [frequency_of(f) for f in _distinct(table, "frequency")]
         if len(frequencies) > 1:
             raise PolrainError("it mixes frequencies; keep the rows of one case")
+        elevations = [within("elevation", e, -90, 90, "°") for e in _distinct(table, "elevation")]
+        if len(elevations) > 1:
+            raise PolrainError("it mixes elevations; keep the rows of one case")
         groups: dict[str, list[dict[str, Any]]] = {}
         for row in _rows(table):
             groups.setdefault(row["relation"].lower(), []).append(row)
-        fits = {name: _fit(name, rows) for name, rows in groups.items()}
-    frequency = frequencies[0] if frequencies else None
+        frequency = frequencies[0] if frequencies else None
+        fits = {name: _fit(name, rows, frequency) for name, rows in groups.items()}
     beside = file.with_suffix(".json")
-    if not beside.is_file():
-        return Coefficients(fits, frequency, provenance={"loaded_from": str(file)})
-    record = read_json(beside, FORMAT, VERSION)
+    if beside.is_file():
+        loaded = _with_record(fits, frequency, beside)
+    else:
+        loaded = Coefficients(fits, frequency, provenance={"loaded_from": str(file)})
+    if elevations and elevations[0] != loaded.elevation:
+        loaded.provenance.setdefault("model", {})["elevation"] = elevations[0]
+    return loaded
+
+
+def _with_record(fits: dict[str, Fit], frequency: float | None, file: Path) -> Coefficients:
+    """The fits, with what the record beside their table says of them."""
+    record = read_json(file, FORMAT, VERSION)
     try:
         values, skipped, notes = record.pop("values"), record.pop("skipped"), record.pop("notes")
+        recorded = record.get("model", {}).get("frequency")
+        if frequency and recorded and band_of(frequency) != band_of(recorded):
+            doubt(f"{file}: is not used, because it is the record of a table at {recorded:g} GHz")
+            return Coefficients(fits, frequency)
         edited = [name for name, fit in fits.items() if not _same(fit, values.get(name, {}))]
-        notes += [f"changed since the fit: {', '.join(edited)}"] * bool(edited)
+        if edited:
+            notes.append(f"changed since the fit: {', '.join(edited)}")
         del record["format"], record["format_version"]
-        return Coefficients(fits, frequency, dict(skipped), notes, record)
+        loaded = Coefficients(fits, frequency or recorded, dict(skipped), notes, record)
+        within("elevation", loaded.elevation or 0, -90, 90, "°")
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise PolrainError(f"{beside}: the record is damaged ({error!r})") from None
+        raise PolrainError(f"{file}: the record is damaged ({error!r})") from None
+    return loaded
 
 
 def _is_row(cells: list[str]) -> bool:
@@ -82,7 +115,7 @@ def _rows(table: tables.Table) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
+def _fit(name: str, rows: list[dict[str, Any]], frequency: float | None) -> Fit:
     first = rows[0]
     own = {row["parameter"].lower(): row for row in rows}
     with naming(f"line {first['line']}, relation {name!r}"):
@@ -97,10 +130,9 @@ def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
         elif not formula:
             raise PolrainError("it is not a built-in relation, and has no equation")
         names(target, formula)
-        for scale in ("alpha", "beta", "a"):
-            is_scale = name in RELATIONS and RELATIONS[name].form != "formula"
-            if is_scale and scale in own and own[scale]["value"] <= 0 and not first["method"]:
-                raise PolrainError(f"{scale} must be above 0")
+        is_built_in = name in RELATIONS and formula == RELATIONS[name].formula
+        if is_built_in and not _is_as_fitted(own, frequency):
+            check_signs(name, {key: row["value"] for key, row in own.items()})
         try:
             spans = _SPAN.findall(first["valid"].lower())
             ranges = {n: (float(low), float(high)) for low, n, high in spans}
@@ -126,6 +158,17 @@ def _fit(name: str, rows: list[dict[str, Any]]) -> Fit:
         others,
         first["last_step_error"],
     )
+
+
+def _is_as_fitted(own: dict[str, dict[str, Any]], frequency: float | None) -> bool:
+    """Whether a fit can have given these values. On a few spectra an exponent can be negative."""
+    for parameter, row in own.items():
+        if not row["method"] or row["value"] < row["low"] or row["value"] > row["high"]:
+            return False
+        is_plain_slope = len(own) == 1 and (frequency or 0) <= HIGHEST_CHECKED
+        if row["value"] <= 0 and (parameter == "a" or is_plain_slope):
+            return False
+    return True
 
 
 def _same(fit: Fit, saved: dict[str, float]) -> bool:

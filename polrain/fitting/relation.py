@@ -8,11 +8,11 @@ from polrain.errors import PolrainError, choose, naming, within
 from polrain.fitting.expressions import LINEAR, bracketed, names
 from polrain.glossary import VARIABLES
 
-METHODS = ("total", "linear", "log", "orthogonal")
+METHODS = ("total", "linear", "log", "orthogonal", "balanced")
 SPREAD = ("mode", "median", "p05", "p95")
-# The methods that each form offers. The first is the default when no events can be held out.
+# The methods that compete in each form. The first is taken when no events can be held out.
 FORMS = {
-    "power": METHODS,
+    "power": ("total", "linear", "log", "orthogonal"),
     "sum": ("linear", "total", "log", "orthogonal"),
     "log10": ("total", "linear", "log"),
     "formula": ("linear", "total", "log"),
@@ -22,16 +22,40 @@ FORMS = {
 
 @dataclass(frozen=True)
 class Relation:
-    """A target, as a function of other columns. All are expressions such as `kdp / z`.
+    """A target as a function of other columns, for `fit`.
 
-    With `terms` of {parameter: expression}, the `form` is one of
-    `power`: a × Π expression^parameter; `sum`: Σ parameter × expression;
-    `log10`: 10 to the power of that sum. `formula` takes any `expression`, with the `start`
-    values of its parameters. `spread` gives the target's mode, median and 5% and 95% points.
+    Targets and terms are expressions of the columns of `Model.simulate`, such as `kdp / z`.
 
-    `factor` multiplies the result. `where` selects the spectra. `methods` narrows those that
-    compete for the default. An `inverse` power law is judged by what it gives for its one term.
-    `ensemble` fits it on gamma spectra with linear shapes of all slopes, not on the user's.
+    Parameters
+    ----------
+    name : str
+        Small letters, digits and `_`. By custom `y_x` gives y from x.
+    target : str
+        The expression that the relation gives.
+    terms : mapping of str to str
+        An expression for each parameter.
+    form : str
+        `power` is a × Π term**parameter. `sum` is Σ parameter × term, and `log10` is 10 to the
+        power of that sum. `formula` takes any `expression`. `spread` gives the mode, the median
+        and the 5% and 95% points of the target.
+    factor : str
+        An expression that multiplies the result.
+    where : str
+        A condition that selects the spectra, such as `zh > 35`.
+    methods : tuple of str
+        The methods that compete for the least error on held-out events. By default, all that
+        the form offers.
+    expression : str
+        The right-hand side of the form `formula`.
+    start : mapping of str to float
+        The first guess of each parameter of a `formula`.
+    inverse : bool
+        Whether a power law of one term is used backwards, as Z = a R**b is. It is then judged by
+        what it gives for that term.
+    ensemble : bool
+        Whether to fit it on gamma spectra with linear shapes of all slopes, and not on your rain.
+    default : str
+        A method to take without a competition. The others are tried only if it fails.
     """
 
     name: str
@@ -46,16 +70,19 @@ class Relation:
     start: Mapping[str, float] = field(default_factory=dict)
     inverse: bool = False
     ensemble: bool = False
+    default: str = ""
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z][a-z0-9_]{0,59}", str(self.name)):
             raise PolrainError(f"a relation's name is letters a-z, digits and _, not {self.name!r}")
         with naming(f"relation {self.name}"):
             object.__setattr__(self, "form", choose("form", self.form, {f: f for f in FORMS}))
-            offered = {method: method for method in FORMS[self.form]}
+            self._check()
+            offered = {method: method for method in self.possible_methods}
             chosen = tuple(choose("method", method, offered) for method in self.methods)
             object.__setattr__(self, "methods", chosen)
-            self._check()
+            if self.default:
+                object.__setattr__(self, "default", choose("method", self.default, offered))
 
     def _check(self) -> None:
         if not isinstance(self.terms, Mapping) or not isinstance(self.start, Mapping):
@@ -81,10 +108,20 @@ class Relation:
             raise PolrainError(f"its expression does not use {', '.join(sorted(unused))}")
 
     @property
+    def possible_methods(self) -> tuple[str, ...]:
+        """The methods that can fit it. Only a power law of one term can be `balanced`."""
+        if self.form == "power" and len(self.terms) == 1:
+            return (*FORMS["power"], "balanced")
+        return FORMS[self.form]
+
+    @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of its parameters. The factor of a power law is `a`."""
         if self.form == "spread":
             return SPREAD
-        return (*("a",) * (self.form == "power"), *self.terms, *self.start)
+        if self.form == "power":
+            return ("a", *self.terms)
+        return (*self.terms, *self.start)
 
     @property
     def formula(self) -> str:
@@ -110,9 +147,14 @@ class Relation:
         return list(dict.fromkeys(LINEAR.get(n, n) for n in used if n not in self.parameters))
 
     @property
+    def gives(self) -> str:
+        """What it is used for: its target, or the term of an inverse law."""
+        return next(iter(self.terms.values())) if self.inverse else self.target
+
+    @property
     def gives_rain(self) -> bool:
-        judged = next(iter(self.terms.values())) if self.inverse else self.target
-        return judged == "rain_rate" and self.form != "spread"
+        """Whether it is used for the rain rate."""
+        return self.gives == "rain_rate" and self.form != "spread"
 
 
 def _operand(term: str) -> str:

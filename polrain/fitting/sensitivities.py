@@ -1,16 +1,18 @@
 """How far each coefficient moves with the assumed drop shape, canting and temperature."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from polrain.disdrometer import Spectra
-from polrain.errors import PolrainError, choose
+from polrain.errors import PolrainError, choose, doubt
 from polrain.fitting import fitter
 from polrain.fitting.catalogue import RELATIONS
-from polrain.fitting.coefficients import Coefficients
+from polrain.fitting.coefficients import Coefficients, check_band
+from polrain.fitting.fitted import Fit
 from polrain.fitting.relation import Relation
 from polrain.fitting.solvers import Unfit
 from polrain.forward.model import Model, changed, settings
@@ -30,13 +32,34 @@ def sensitivity(
     relations: Iterable[Relation] = (),
     progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
-    """Refit with one setting changed at a time, keeping each relation's method.
+    """Refit the relations with one setting of the model changed at a time.
 
-    `alternatives` maps settings of the model to values; by default four shapes, three canting
-    widths and 10 °C either way. `relations` are the user's own among the coefficients. A row gives
-    the `value` under a `setting` of a `source`, and its `change` from the `base` as a fraction.
-    It is NaN, with a `note`, where that setting gives no fit.
+    Each relation keeps its method. The base is refitted too, on the same spectra, so that a
+    change shows the setting alone, even for coefficients that came from other rain.
+
+    Parameters
+    ----------
+    spectra : Spectra
+        The rain to fit on.
+    model : Model
+        The settings of the base.
+    coefficients : Coefficients
+        They name the relations and their methods.
+    alternatives : mapping of str to list, optional
+        Values to try for settings of the model, as in `{"temperature": [5, 30]}`. By default,
+        four shapes, three canting widths and 10 °C either way.
+    relations : list of Relation
+        The declarations of your own relations among the coefficients.
+    progress : callable, optional
+        Called with the number of settings done and their total.
+
+    Returns
+    -------
+    DataFrame
+        A row per parameter and `setting` of a `source`, with the `base`, the `value`, and the
+        `change` as a fraction of the base. Where there is no fit, they are NaN, with a `note`.
     """
+    check_band(coefficients, model.frequency)
     warmth = np.clip(model.temperature + TEMPERATURE_STEP * np.array([-1, 1]), COLDEST, WARMEST)
     usual = {"shape": SHAPES, "canting": CANTINGS, "temperature": warmth.tolist()}
     models = []
@@ -46,12 +69,25 @@ def sensitivity(
     models = [(source, other) for source, other in models if other != model]
     known = RELATIONS | {relation.name: relation for relation in relations}
     wanted = [known[name] for name in coefficients if name in known]
+    if unknown := [name for name in coefficients if name not in known]:
+        doubt(f"no sensitivity is given for {', '.join(unknown)}; declare them in relations=")
+    used = coefficients.provenance.get("settings", {})
+    refit = partial(_refit, spectra, used.get("seed", 0), used.get("keep_spikes", False))
+    methods = {r.name: _method(r, coefficients[r.name].method) for r in wanted}
+    bases, failures = refit(model, wanted, methods, {}) if models and wanted else ({}, {})
+    methods |= {name: fit.method for name, fit in bases.items()}
+    on_ensemble = {name: fit for name, fit in bases.items() if known[name].ensemble}
     rows = []
-    for done, (source, other) in enumerate(models, 1):
+    for done, (source, other) in enumerate(models if wanted else [], 1):
         setting = str(settings(other)[source])
-        for name, values, note in _refit(spectra, other, source, coefficients, wanted):
-            for parameter, base in coefficients[name].parameters.items():
-                value = values.get(parameter, np.nan)
+        unchanged = on_ensemble if source in ("shape", "canting") else {}  # it has its own
+        fits, reasons = refit(other, wanted, methods, unchanged)
+        for relation in wanted:
+            name = relation.name
+            note = failures.get(name) or reasons.get(name, "")
+            for parameter in relation.parameters:
+                base = bases[name][parameter] if name in bases else np.nan
+                value = fits[name][parameter] if name in fits else np.nan
                 change = (value - base) / abs(base) if base else np.nan
                 rows.append((name, parameter, source, setting, base, value, change, note))
         if progress:
@@ -60,29 +96,34 @@ def sensitivity(
     return pd.DataFrame(rows, columns=columns)
 
 
+def _method(relation: Relation, stated: str) -> str | None:
+    """Typed and published values state no method of fitting."""
+    return stated if stated in relation.possible_methods else None
+
+
 def _refit(
     spectra: Spectra,
+    seed: int,
+    keep_spikes: bool,
     model: Model,
-    source: str,
-    coefficients: Coefficients,
     relations: list[Relation],
-) -> list[tuple[str, dict[str, float], str]]:
-    used = coefficients.provenance.get("settings", {})
-    seed = used.get("seed", 0)
+    methods: dict[str, str | None],
+    unchanged: dict[str, Fit],
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """The fits under a model, and the reason for each one that is absent."""
     try:
-        own = fitter.rainy_sample(model.simulate(spectra), fitter.EVENT_GAP, [])
+        own = fitter.rainy_sample(model.simulate(spectra), fitter.EVENT_GAP, [], keep_spikes)
     except PolrainError as reason:  # such as a flatter shape outside the solver's range
-        return [(relation.name, {}, str(reason)) for relation in relations]
-    results = []
-    for relation in relations:
+        return {}, {relation.name: str(reason) for relation in relations}
+    fits, reasons = dict(unchanged), {}
+    for relation in fitter.resolve(relations):
         try:
-            fitted = coefficients[relation.name]
-            if not (relation.ensemble and source in ("shape", "canting")):  # it has its own
+            if relation.name not in fits:
                 sample = fitter.ensemble_sample(model, seed) if relation.ensemble else own
                 fitter.check_columns(relation, sample, {})
-                fitted = fitter.fit_one(relation, sample, fitted.method or None, 0, seed, False)
-            fitter.derive(own, fitted)
-            results.append((relation.name, fitted.parameters, ""))
+                method = methods.get(relation.name)
+                fits[relation.name] = fitter.fit_one(relation, sample, method, 0, seed, False)
+            fitter.derive(own, fits[relation.name])
         except Unfit as reason:
-            results.append((relation.name, {}, str(reason)))
-    return results
+            reasons[relation.name] = str(reason)
+    return fits, reasons

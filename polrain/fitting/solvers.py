@@ -1,8 +1,8 @@
-"""The general fitters: a relation's curve over its data, and four ways to fit it.
+"""The general fitters: a relation's curve over its data, and the ways to fit it.
 
 Each method is the root of a sum of scores, one per spectrum, which the bootstrap then reuses.
 `total` is Poisson quasi-likelihood, whose root keeps the sum of the target when the relation has
-a free factor.
+a free factor. `balanced` keeps that sum too, and makes the mean relative error 0.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,10 @@ from polrain.fitting.relation import Relation
 
 ITERATIONS = 200
 FEWEST_PER_TERM = 5
+# `balanced` takes errors relative to at least this share of the mean target, so that traces of rain
+# cannot steer it. For rain rates that is about 0.1 mm/h, the usual limit of a rainy minute.
+TRACE = 0.02
+_KEEP_THE_SUM = ("total", "balanced")
 
 
 class Unfit(PolrainError):
@@ -86,6 +90,11 @@ class Curve:
             return np.exp((np.log(self.y) - theta[0]) / theta[1]), np.exp(self.design[1])
         return self.predict(theta), self.y
 
+    @property
+    def is_proportion(self) -> bool:
+        """Whether it is y = slope × x, for which `total` is a ratio of sums, whatever the signs."""
+        return self.relation.form == "sum" and len(self.design) == 1
+
     def inverted(self) -> "Curve":
         design = np.array([self.design[0], np.log(self.y)])
         forward = replace(self.relation, inverse=False)
@@ -98,9 +107,14 @@ def _invert(theta: FloatArray) -> FloatArray:
 
 def scores(curve: Curve, method: str) -> Callable[[FloatArray], FloatArray]:
     """The function from parameters to scores (parameters, spectra), which sum to 0 at the fit."""
-    if method == "total" and curve.relation.inverse:
+    if method in _KEEP_THE_SUM and curve.relation.inverse:
         inner = scores(curve.inverted(), method)
         return lambda theta: inner(_invert(theta))
+    if method == "total" and curve.is_proportion:
+        return lambda theta: (curve.y - curve.predict(theta))[None]
+    if method == "balanced":
+        weights = np.array([np.ones(len(curve.y)), _relative_weight(curve.y)])
+        return lambda theta: weights * (curve.y - curve.predict(theta))
     if method == "orthogonal":
         y, design, sloped = _straight(curve)
 
@@ -120,9 +134,13 @@ def scores(curve: Curve, method: str) -> Callable[[FloatArray], FloatArray]:
 def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatArray:
     """The parameters, or `Unfit`."""
     with np.errstate(all="ignore"):
-        if method == "total" and curve.relation.inverse:
+        if method in _KEEP_THE_SUM and curve.relation.inverse:
             guess = None if start is None else _invert(start)
             theta = _invert(solve(curve.inverted(), method, guess))
+        elif method == "total" and curve.is_proportion:
+            theta = curve.y.sum() / (curve.design @ curve.factor)
+        elif method == "balanced":
+            theta = _balanced(curve)
         elif method == "orthogonal":
             theta = _orthogonal(curve)
         else:
@@ -160,6 +178,26 @@ def _first_guess(curve: Curve) -> FloatArray:
     is_sum = curve.relation.form == "sum"
     y, design = (curve.y, curve.design * curve.factor) if is_sum else _straight(curve)[:2]
     return _step(design @ design.T, design @ y)
+
+
+def _relative_weight(y: FloatArray) -> FloatArray:
+    return y.mean() / np.maximum(y, TRACE * y.mean())
+
+
+def _balanced(curve: Curve) -> FloatArray:
+    """The factor keeps the sum for any exponent. Newton's method finds the exponent."""
+    log_x, weight = curve.design[1], _relative_weight(curve.y)
+    wanted = np.log(weight @ curve.y / curve.y.sum())
+    exponent = _first_guess(curve)[1]
+    for _ in range(ITERATIONS):
+        shape = curve.factor * np.exp(exponent * log_x)
+        weighted = weight * shape
+        miss = np.log(weighted.sum() / shape.sum()) - wanted
+        if abs(miss) < 1e-12:
+            return np.array([np.log(curve.y.sum() / shape.sum()), exponent])
+        slope = weighted @ log_x / weighted.sum() - shape @ log_x / shape.sum()
+        exponent -= np.clip(miss / slope, -0.1, 0.1)
+    raise Unfit("the balanced fit does not converge")
 
 
 def _orthogonal(curve: Curve) -> FloatArray:

@@ -1,3 +1,5 @@
+import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from polrain import PolrainError, fitting
 from polrain.fitting import Coefficients
 from polrain.studies.benchmark.peers import pyart_radar
 
+VERSION_1 = Path(__file__).parent / "version_1"
 TYPED = "relation,parameter,value\nah_kdp,alpha,0.31\nrate_kdp,a,16.5\nrate_kdp,b,0.8\n"
 
 
@@ -20,16 +23,41 @@ def test_saving_and_loading_loses_nothing(fitted, tmp_path):
     assert loaded.provenance == fitted("X").provenance
 
 
-def test_a_table_of_format_version_1_opens():
-    loaded = fitting.load(Path(__file__).parent / "version_1")
-    assert loaded["rate_kdp"](kdp=2.0) == pytest.approx(
-        loaded["rate_kdp"]["a"] * 2 ** loaded["rate_kdp"]["b"]
-    )
-    assert loaded["ah_kdp"].intervals and loaded.provenance["model"]["shape"] == "thurai2007"
+@pytest.mark.parametrize("name", ["coefficients", "merged_at_20_degrees"])
+def test_a_table_of_format_version_1_opens_whole(name):
+    """The first release wrote these files. They are read here without polrain."""
+    loaded = fitting.load(VERSION_1 / f"{name}.csv")
+    with open(VERSION_1 / f"{name}.csv", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert sum(len(fit.parameters) for fit in loaded.values()) == len(rows)
+    for row in rows:
+        fit, parameter = loaded[row["relation"]], row["parameter"]
+        assert fit[parameter] == float(row["value"])
+        limits = (float(row["low"]), float(row["high"])) if row["low"] else None
+        assert fit.intervals.get(parameter) == limits
+        assert f"{fit.target} = {fit.formula}" == row["equation"]
+        assert (fit.method, fit.note) == (row["method"], row["note"])
+        assert (fit.count, fit.events) == (int(row["spectra"]), int(row["events"]))
+        assert fit.held_out == (row["scored_on"] == "held-out events")
+        stated = [float(row[column] or "nan") for column in ("error", "bias")]
+        np.testing.assert_array_equal([fit.error, fit.bias], stated)
+        spans = [f"{low!r} <= {x} <= {high!r}" for x, (low, high) in fit.ranges.items()]
+        assert " and ".join(spans) == row["valid"]
+        assert loaded.frequency == float(row["frequency"])
+    record = json.loads((VERSION_1 / f"{name}.json").read_bytes())
+    assert (loaded.skipped, loaded.notes) == (record.pop("skipped"), record.pop("notes"))
+    del record["format"], record["format_version"], record["values"]
+    assert loaded.provenance == record
+
+
+def test_a_table_of_format_version_1_gives_the_rain_that_it_gave():
+    loaded = fitting.load(VERSION_1 / "merged_at_20_degrees.csv")
+    assert loaded["rate_kdp"](kdp=2.0) == pytest.approx(16.5 * 2**0.8)  # as it was typed
+    assert loaded.elevation == 20
 
 
 def test_an_edit_in_a_spreadsheet_counts_and_is_noted(tmp_path):
-    shutil.copytree(Path(__file__).parent / "version_1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     table = pd.read_csv(tmp_path / "coefficients.csv")
     table.loc[table.relation == "ah_kdp", "value"] = 0.25
     table.to_csv(

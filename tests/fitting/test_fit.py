@@ -33,7 +33,7 @@ def test_each_method_matches_another_program(radar):
     assert values(radar, "rate_kdp", "orthogonal") == pytest.approx([np.exp(log_a), b], rel=1e-5)
     a, b = values(radar, "rate_kdp", "total")
     assert np.sum(a * k**b) == pytest.approx(r.sum(), rel=1e-8)
-    assert values(radar, "ah_kdp", None) == pytest.approx([k @ radar.ah / (k @ k)])
+    assert values(radar, "ah_kdp", "linear") == pytest.approx([k @ radar.ah / (k @ k)])
     assert values(radar, "ah_kdp_intercept", None) == pytest.approx(np.polyfit(k, radar.ah, 1))
 
 
@@ -156,7 +156,7 @@ def test_sensitivity_is_the_change_of_a_refit(radar):
     spectra, base = disdrometer.climate("iowa", 3000), fit(radar, "ah_kdp")
     table = fitting.sensitivity(spectra, X, base).set_index(["source", "setting"])
     cold = Model("X", 10).simulate(spectra)
-    alpha = cold.kdp @ cold.ah / (cold.kdp @ cold.kdp)
+    alpha = cold.ah.sum() / cold.kdp.sum()
     assert table.loc[("temperature", "10.0"), "change"] == pytest.approx(
         alpha / base["ah_kdp"]["alpha"] - 1
     )

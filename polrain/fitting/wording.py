@@ -1,0 +1,46 @@
+"""A fit written as a radar meteorologist writes it, for reprs, figures and reports."""
+
+import re
+
+from polrain.fitting.fitted import Fit
+
+# What most users came for.
+HEADLINE = {"ah_kdp": "α", "adp_kdp": "β", "rate_kdp": "R(K_dp)", "zh_rate": "Z-R"}
+SYMBOLS = {
+    "rain_rate": "R",
+    "water_content": "W",
+    "z": "Z",
+    "z_v": "Z_v",
+    "zh": "Z_h",
+    "zv": "Z_v",
+    "zdr": "Z_dr",
+    "xi": "ξ_dr",
+    "kdp": "K_dp",
+    "ah": "A_h",
+    "av": "A_v",
+    "adp": "A_dp",
+    "delta": "δ",
+    "dm": "D_m",
+    "d0": "D0",
+    "nw": "N_w",
+    "mu": "μ",
+    "fitted_alpha": "α",
+    "fitted_beta": "β",
+}
+
+
+def significant(value: float) -> str:
+    """Four significant digits, without an exponent for thousands."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def in_symbols(expression: str, values: dict[str, float] | None = None) -> str:
+    """An expression with the usual symbols, and with numbers in place of these parameters."""
+    words = SYMBOLS | {name: significant(value) for name, value in (values or {}).items()}
+    text = re.sub(r"\b[a-z]\w*", lambda word: words.get(word[0], word[0]), expression)
+    return text.replace("**", "^").replace(" * ", " ").replace("+ -", "- ")
+
+
+def equation(fit: Fit) -> str:
+    """Such as `R = 17.4 K_dp^0.78`."""
+    return f"{in_symbols(fit.target)} = {in_symbols(fit.formula, fit.parameters)}"
