@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from polrain.errors import PolrainError, PolrainWarning
 
 if TYPE_CHECKING:
-    from polrain import disdrometer, fitting, forward, retrieval, studies
+    from polrain import disdrometer, fitting, forward, io, retrieval, studies
 
 __version__ = "0.1.0"
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "disdrometer",
     "fitting",
     "forward",
+    "io",
     "retrieval",
     "studies",
 ]

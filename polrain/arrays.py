@@ -29,9 +29,26 @@ FILL_VALUE = -9999.0  # what most files, and ours, write for a missing value
 FILL_THRESHOLD = 1e30  # netCDF's default fill, 9.97e36, is often left unmasked
 MISSING_CODES = (-9999, -9999.9, -999, -999.9, -99, -99.9)  # in tables of rain and drops
 RADAR_CODE = 999  # no radar moment is as low as minus this, or exactly this
-# What many gates share as the lowest value of a radar field is a code for no data, if it lies in
-# this span. IRIS and NEXRAD code a missing phase as just below the 0° at which their phase starts.
-LOWEST_CODES = {"DBZH": (-np.inf, -30.0), "ZDR": (-np.inf, -7.5), "PHIDP": (-1.5, -0.3)}
+RADAR_FILLS = (-9999, -9999.9, -999, -999.9, -32768, -327.68)  # undeclared, in any radar field
+# The whole numbers that a format reserves, before scaling. NEXRAD's 1 is a range-folded echo.
+PACKED_CODES = {"nexradlevel2": (0, 1), "rainbow": (0,), "furuno": (0,)}
+IRIS_CODES = (0, 65535)  # no echo, and in two bytes also an area that was not scanned
+# Those codes survive a conversion to another format. What many gates share as the lowest value of
+# a field is one of them if it lies in such a span: a missing phase is one step below 0°.
+LOWEST_CODES = {
+    "DBZH": [(-np.inf, -30.0)],
+    "ZDR": [(-np.inf, -7.5)],
+    "PHIDP": [(-1.5, -0.3), (-0.006, -0.002), (-np.inf, -360.0)],
+    "RHOHV": [(-np.inf, -1e-9), (0.2016, 0.2017)],
+    "VRADH": [(-64.51, -64.49)],
+}
+_NEXRAD_CODES = {
+    "DBZH": (-33, -32.5),
+    "ZDR": (-8, -7.9375),
+    "PHIDP": (-0.7052, -0.3526),
+    "RHOHV": (0.2017, 0.205),
+    "VRADH": (-64.5, -64),
+}
 
 _ACROSS_RAYS = ("azimuth", "elevation", "time")
 
@@ -65,21 +82,46 @@ def without_codes(values: FloatArray) -> FloatArray:
 
 
 def radar_moment(value: object, attrs: Mapping[Any, Any], name: str) -> FloatArray:
-    """A copy of a radar field, with NaN for the usual codes and for those in its attributes."""
+    """A copy of a measured radar field, with NaN for what `is_radar_code` finds and for 999."""
     values = measured(value, name)
-    for key in ("_FillValue", "missing_value"):
-        if key in attrs:
-            values[np.isin(values, attrs[key])] = np.nan
-    values[(values <= -RADAR_CODE) | (values == RADAR_CODE)] = np.nan
+    values[is_radar_code(values, attrs) | (values <= -RADAR_CODE) | (values == RADAR_CODE)] = np.nan
     return values
 
 
-def is_lowest_code(values: FloatArray, role: str) -> BoolArray:
-    """Where a radar field holds the undeclared code for no data that `LOWEST_CODES` describes."""
-    low, high = LOWEST_CODES[role]
+def is_radar_code(values: FloatArray, attrs: Mapping[Any, Any], format: str = "") -> BoolArray:
+    """Where any radar field holds a fill, or a code that its attributes or its format declare.
+
+    `attrs` are the field's attributes together with its encoding, which says how it was packed.
+    """
+    coded = np.abs(values) > FILL_THRESHOLD
+    for fill in RADAR_FILLS:
+        coded |= (values == fill) | (values == np.float32(fill))
+    scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
+    packed = list(PACKED_CODES.get(format, ()))
+    for key in ("_FillValue", "missing_value", "_Undetect"):
+        # Once the encoding is lost, ODIM's undetect no longer says which value it became.
+        if np.asarray(attrs.get(key)).dtype.kind in "iuf" and (
+            key != "_Undetect" or "dtype" in attrs
+        ):
+            packed += np.ravel(attrs[key]).tolist()
+    is_whole = np.dtype(attrs.get("dtype", float)).kind in "iu"
+    for code in (code * scale + offset for code in packed if np.isfinite(code)):
+        coded |= np.abs(values - code) <= (abs(scale) / 4 if is_whole else abs(code) * 1e-6)
+    return coded
+
+
+def is_lowest_code(values: FloatArray, role: str, share: float = 0) -> BoolArray:
+    """Where a radar field holds an undeclared code of `LOWEST_CODES`, on over `share` of its gates.
+
+    NEXRAD's code for a range-folded echo lies one step above its lowest.
+    """
     least = np.fmin.reduce(values, axis=None, initial=np.inf)
-    shared = values == least
-    return shared & (low < least < high and shared.sum() > 1)
+    coded = values == least
+    spans = [(low, high) for low, high in LOWEST_CODES.get(role, ()) if low < least < high]
+    if not spans or coded.sum() <= max(1, share * values.size):
+        return np.zeros(values.shape, dtype=bool)
+    lowest, folded = _NEXRAD_CODES.get(role, (np.nan, np.nan))
+    return coded | (np.abs(values - folded) < 1e-3) if abs(least - lowest) < 1e-3 else coded
 
 
 def together(**arrays: FloatArray) -> list[FloatArray]:

@@ -93,7 +93,8 @@ def _is_our_netcdf(path: Path) -> bool:
     with netCDF4.Dataset(path) as file:
         names = file.ncattrs()
         title = str(file.getncattr("title")) if "title" in names else ""
-        return "polrain_version" in names or re.match("synthetic .*polrain", title) is not None
+        marked = not {"polrain_version", "polrain_written_by"}.isdisjoint(names)
+        return marked or re.match("synthetic .*polrain", title) is not None
 
 
 def _is_our_table(path: Path, head: bytes) -> bool:

@@ -6,61 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polrain.arrays import BoolArray, FloatArray, measured
-from polrain.errors import PolrainError, choose
+from polrain import glossary
+from polrain.arrays import FloatArray, is_lowest_code, measured, radar_moment
+from polrain.errors import PolrainError, choose, doubt
+from polrain.io.names import NAMES, candidates, is_processed
+from polrain.io.reading import MAX_GATES
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
-# Raw fields come first: what a processor has already corrected must not be corrected again.
-NAMES = {
-    "DBZH": (
-        "DBZH",
-        "DBZ",
-        "reflectivity",
-        "reflectivity_horizontal",
-        "DBZHC",
-        "DZ",
-        "REF",
-        "ZH",
-        "DBTH",
-        "TH",
-        "total_power",
-    ),
-    "ZDR": (
-        "ZDR",
-        "differential_reflectivity",
-        "UZDR",
-        "DR",
-        "uncorrected_differential_reflectivity",
-    ),
-    "PHIDP": (
-        "PHIDP",
-        "UPHIDP",
-        "PSIDP",
-        "uncorrected_differential_phase",
-        "differential_phase",
-        "PHI",
-        "PH",
-        "DP",
-    ),
-    "RHOHV": (
-        "RHOHV",
-        "cross_correlation_ratio",
-        "URHOHV",
-        "uncorrected_cross_correlation_ratio",
-        "copol_coeff",
-        "copol_correlation_coeff",
-        "RHO",
-        "RH",
-    ),
-    "SNRH": ("SNRH", "SNR", "signal_to_noise_ratio", "SNRHC"),
-    "LDR": ("LDR", "LDRH", "linear_depolarization_ratio", "linear_polarization_ratio"),
-}
 REQUIRED = {"DBZH": "reflectivity", "PHIDP": "differential phase"}
-MAX_GATES = 50_000_000
-# A field's lowest value is a code for no data if it lies below this and many gates share it.
-_CODES = {"DBZH": -30.0, "ZDR": -7.5}
+_CORRECTED_TWICE = {
+    "DBZH": "may already be corrected for attenuation; it is corrected again",
+    "ZDR": "may already be corrected for attenuation; it is corrected again",
+    "PHIDP": "is already processed; the raw phase gives a better correction",
+}
 
 
 class Incomplete(PolrainError):
@@ -97,11 +57,12 @@ class Measured:
                 raise PolrainError(
                     f"{name} is on {sweep[name].dims}, but reflectivity on {like.dims}"
                 )
-            fields[role] = _values(sweep[name].transpose(*like.dims), name).reshape(
-                -1, len(distance)
-            )
+            field = sweep[name].transpose(*like.dims)
+            values = radar_moment(field.to_numpy(), {**field.encoding, **field.attrs}, name)
+            fields[role] = values.reshape(-1, len(distance))
         _check_units(sweep, names, fields)
-        _remove_codes(fields)
+        for role, values in fields.items():
+            values[is_lowest_code(values, role)] = np.nan
         elevation = None
         for name in ("elevation", "sweep_fixed_angle"):
             if elevation is None and name in sweep and set(sweep[name].dims) <= set(like.dims[:-1]):
@@ -123,29 +84,36 @@ def stated_frequency(sweep: Any) -> float | None:
         else sweep.attrs.get("frequency")
     )
     try:
-        (frequency,) = np.unique(np.asarray(value, dtype=float))
+        stated = np.ravel(np.asarray(value, dtype=float))
     except (TypeError, ValueError):
         return None
-    frequency = round(frequency / 1e9 if frequency > 1e6 else frequency, 4)
-    return float(frequency) if 2 <= frequency <= 100 else None
+    stated = np.where(stated > 1e6, stated / 1e9, stated)
+    stated = stated[(stated >= 2) & (stated <= 100)]
+    return round(float(stated.mean()), 4) if len(set(map(glossary.band_of, stated))) == 1 else None
 
 
 def _find(sweep: "Dataset", given: Mapping[str, str]) -> dict[str, str]:
-    present = {str(name).lower(): str(name) for name in sweep.data_vars if sweep[name].ndim}
-    there = f"it has {', '.join(present.values()) or 'no fields'}"
+    present = [str(name) for name in sweep.data_vars if "range" in sweep[name].dims]
+    there = f"it has {', '.join(present) or 'no fields'}"
     names = {}
     for role, name in given.items():
         if name not in sweep.data_vars:
             raise Incomplete(f"the sweep has no field {name}; {there}")
         names[choose("field", role, {key: key for key in NAMES})] = name
-    for role, usual in NAMES.items():
-        found = next((present[name.lower()] for name in usual if name.lower() in present), None)
-        if role not in names and found:
-            names[role] = found
-        if role in REQUIRED and role not in names:
+    chosen = set(names)
+    for role in (role for role in NAMES if role not in chosen):
+        found = candidates(sweep, role)
+        if role != "DBZH" and len(found) > 1:  # an empty reflectivity is a dry sweep
+            found.sort(key=lambda name: bool(sweep[name].isnull().all()))
+        if found:
+            names[role] = found[0]
+        elif role in REQUIRED:
             raise Incomplete(
                 f"the sweep has no {REQUIRED[role]}; name it as the field {role} ({there})"
             )
+    for role in (role for role in _CORRECTED_TWICE if role in names and role not in chosen):
+        if is_processed(sweep[names[role]], role):
+            doubt(f"{names[role]} is the only field for {role}, and {_CORRECTED_TWICE[role]}")
     return names
 
 
@@ -160,15 +128,6 @@ def _distance(coordinate: "DataArray") -> FloatArray:
     return distance
 
 
-def _values(field: "DataArray", name: str) -> FloatArray:
-    values = measured(field.to_numpy(), name)
-    for key in ("_FillValue", "missing_value"):
-        if key in field.attrs:
-            values[np.isin(values, field.attrs[key])] = np.nan
-    values[(values <= -999) | (values == 999)] = np.nan
-    return values
-
-
 def _check_units(sweep: "Dataset", names: dict[str, str], fields: dict[str, FloatArray]) -> None:
     if str(sweep[names["PHIDP"]].attrs.get("units", "")).lower().startswith("rad"):
         fields["PHIDP"] = np.degrees(fields["PHIDP"])
@@ -177,17 +136,3 @@ def _check_units(sweep: "Dataset", names: dict[str, str], fields: dict[str, Floa
     fields["DBZH"][fields["DBZH"] > 120] = np.nan
     if "RHOHV" in fields and (fields["RHOHV"] > 2).sum() > 0.5 * np.isfinite(fields["RHOHV"]).sum():
         raise PolrainError(f"{names['RHOHV']} is mostly above 2, so it is not a correlation")
-
-
-def _remove_codes(fields: dict[str, FloatArray]) -> None:
-    def lowest(values: FloatArray, below: float) -> BoolArray:
-        at = (values == np.fmin.reduce(values, axis=None, initial=np.inf)) & (values < below)
-        return at & (at.sum() > 1)
-
-    for role, below in _CODES.items():
-        if role in fields:
-            fields[role][lowest(fields[role], below)] = np.nan
-    # IRIS and NEXRAD code a missing phase as just below the 0° at which their phase starts.
-    phase = fields["PHIDP"]
-    code = lowest(phase, -0.3) & (phase > -1.5)
-    phase[code] = np.nan
