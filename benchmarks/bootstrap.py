@@ -25,7 +25,7 @@ def peer(radar, fitted):
         fitter.derive(own, fitted[name])
         if relation.form == "spread":
             continue
-        sample = fitter.ensemble_sample(Model("X"), 0) if relation.ensemble else own
+        sample = fitter.ensemble_sample(Model("X"), 0, relation.name) if relation.ensemble else own
         curve, rows = Curve.over(relation, sample.data, len(sample.event))
         theta = np.array(list(fitted[name].parameters.values()))
         theta[0] = np.log(theta[0]) if relation.form == "power" else theta[0]

@@ -112,7 +112,9 @@ def fit(
     skipped: dict[str, str] = {}
     for done, relation in enumerate(wanted, 1):
         try:
-            sample = ensemble_sample(model or described, seed) if relation.ensemble else own
+            sample = own
+            if relation.ensemble:
+                sample = ensemble_sample(model or described, seed, relation.name)
             check_columns(relation, sample, fits)
             fits[relation.name] = fit_one(relation, sample, methods[relation.name], bootstrap, seed)
             derive(own, fits[relation.name])
@@ -125,7 +127,9 @@ def fit(
         raise Unfit(f"no relation can be fitted ({name}: {why})")
 
     def refit(relation: Relation, rows: BoolArray, method: str | None) -> Fit:
-        sample = ensemble_sample(model or described, seed) if relation.ensemble else own.take(rows)
+        sample = own.take(rows)
+        if relation.ensemble:
+            sample = ensemble_sample(model or described, seed, relation.name)
         return fit_one(relation, sample, method, 0, seed, hold_out=method is None)
 
     fits = chains.restate(fits, own.data, own.event, refit, seed)
@@ -234,7 +238,7 @@ def sample_for(coefficients: Coefficients, radar: pd.DataFrame) -> Sample:
     return sample
 
 
-def ensemble_sample(model: Model | dict[str, Any], seed: int) -> Sample:
+def ensemble_sample(model: Model | dict[str, Any], seed: int, relation: str = "") -> Sample:
     given = dict(vars(model) if isinstance(model, Model) else model)
     if not given or str(given["permittivity"]).startswith("function "):
         raise Unfit("it is fitted on an ensemble of shapes, which needs the model; pass model=")
@@ -243,7 +247,8 @@ def ensemble_sample(model: Model | dict[str, Any], seed: int) -> Sample:
     # The slope is an effective one, which takes up the canting.
     given.update(shape="linear:0.062", canting=None)
     upright = Model(**given)
-    return rainy_sample(ensemble.simulate(upright, seed), EVENT_GAP, [])
+    radar = ensemble.simulate(upright, seed, ensemble.equation_of(relation))
+    return rainy_sample(radar, EVENT_GAP, [])
 
 
 def check_columns(relation: Relation, sample: Sample, fits: dict[str, Fit]) -> None:

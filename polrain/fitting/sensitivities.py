@@ -119,7 +119,9 @@ def _refit(
     for relation in fitter.resolve(relations):
         try:
             if relation.name not in fits:
-                sample = fitter.ensemble_sample(model, seed) if relation.ensemble else own
+                sample = (
+                    fitter.ensemble_sample(model, seed, relation.name) if relation.ensemble else own
+                )
                 fitter.check_columns(relation, sample, {})
                 method = methods.get(relation.name)
                 fits[relation.name] = fitter.fit_one(relation, sample, method, 0, seed, False)

@@ -45,7 +45,7 @@ def write(
         fitter.derive(own, fit)
         sample = own
         if RELATIONS[fit.name].ensemble:
-            sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"])
+            sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"], fit.name)
         drawings.append(_draw(fit, sample))
     page.sketches(
         drawings,

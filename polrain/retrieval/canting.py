@@ -8,42 +8,88 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polrain.arrays import ComplexArray, FloatArray, from_db, measured, together
+from polrain.arrays import ComplexArray, FloatArray, from_db, labelled, measured, together
 from polrain.basis import as_covariance
 from polrain.errors import choose
-from polrain.retrieval.flags import Estimate, judge
+from polrain.retrieval.flags import Estimate, Flag, judge, mark
 
 # Twice the cross-polar power of the polarisation with the unit Stokes vector g is g·Re(QΣQᴴ)·g.
 _Q = np.array([[0, np.sqrt(2), 0], [-1, 0, 1], [1j, 0, 1j]]) / np.sqrt(2)
+WIDEST = 30.0  # degrees, up to which Huang 4.2.2 holds
 _ROUND = 1e-12  # relative anisotropy below which drops show no orientation
 
 
+@labelled("zdr", "ldr", "rhohv", "delta")
 def covariance_from(
     zdr: ArrayLike, ldr: ArrayLike, rhohv: ArrayLike = 1, delta: ArrayLike = 0
 ) -> ComplexArray:
-    """A covariance relative to Z_h, without co-cross terms, from dB, dB, ρ_hv and degrees."""
+    """Build a covariance matrix (Huang 2003, 1-16) from radar variables, for a mean canting of 0.
+
+    Parameters
+    ----------
+    zdr : array
+        Differential reflectivity, dB.
+    ldr : array
+        Linear depolarisation ratio, dB.
+    rhohv : array
+        Copolar correlation coefficient, without unit.
+    delta : array
+        Backscatter differential phase, degrees.
+
+    Returns
+    -------
+    array (..., 3, 3)
+        The complex matrix, relative to Z_h and without co-cross terms.
+    """
     given = {"zdr": zdr, "ldr": ldr, "rhohv": rhohv, "delta": delta}
-    ratio, cross, rho, turn = together(**{name: measured(v, name) for name, v in given.items()})
-    matrix = np.zeros((*ratio.shape, 3, 3), dtype=complex)
-    ratio, cross = np.clip(ratio, -100, 100), np.minimum(cross, 100)
-    matrix[..., 0, 0], matrix[..., 1, 1], matrix[..., 2, 2] = 1, 2 * from_db(cross), from_db(-ratio)
-    matrix[..., 0, 2] = rho * from_db(-ratio / 2) * np.exp(1j * np.radians(turn))
+    fields = together(**{name: measured(values, name) for name, values in given.items()})
+    zdr, ldr, rhohv, delta = np.clip(fields[0], -100, 100), np.minimum(fields[1], 100), *fields[2:]
+    matrix = np.zeros((*zdr.shape, 3, 3), dtype=complex)
+    matrix[..., 0, 0], matrix[..., 1, 1], matrix[..., 2, 2] = 1, 2 * from_db(ldr), from_db(-zdr)
+    matrix[..., 0, 2] = rhohv * from_db(-zdr / 2) * np.exp(1j * np.radians(delta))
     matrix[..., 2, 0] = matrix[..., 0, 2].conj()
     return matrix
 
 
 def canting_width(covariance: ArrayLike, method: str = "rho4") -> Estimate:
-    """The standard deviation of the canting angle.
+    """Estimate the standard deviation of the canting angle.
 
-    `rho4` rotates the basis (Huang 4-18); `optimal` compares the optimal polarisation's tilt with
-    45° from it (Huang, Hubbert and Bringi). `rho4_simple` (4-23), `ryzhkov` (4-33) and
-    `asymmetric` (4-39 to 4-50) hold only if the mean angle is zero.
+    Parameters
+    ----------
+    covariance : array (..., 3, 3)
+        The matrix of Huang 1-16 in any unit, free of differential attenuation and propagation
+        phase.
+    method : str
+        `rho4` rotates the basis (Huang 2003, 4-18). `optimal` compares the optimal polarisation
+        with the one 45° from it (Huang, Hubbert and Bringi 2001). `rho4_simple` (4-23), `ryzhkov`
+        (4-33) and `asymmetric` (4-39 to 4-50) hold only if the mean angle is zero.
+
+    Returns
+    -------
+    Estimate
+        `value` (degrees) and `flag`. A width over 30° is flagged, and one over 90° is NaN.
     """
-    return _estimate(covariance, choose("method", method, _WIDTHS))
+    width, flag = _estimate(covariance, choose("method", method, _WIDTHS))
+    return Estimate(width, flag | mark(Flag.EXTRAPOLATED, width > WIDEST))
 
 
 def canting_mean(covariance: ArrayLike, method: str = "optimal") -> Estimate:
-    """The mean angle: the tilt of the `optimal` polarisation, or its size by `ryzhkov` (4-32)."""
+    """Estimate the mean canting angle.
+
+    Parameters
+    ----------
+    covariance : array (..., 3, 3)
+        The matrix of Huang 1-16 in any unit, free of differential attenuation and propagation
+        phase.
+    method : str
+        `optimal` is the tilt of the polarisation with the least cross-polar power (Huang, Hubbert
+        and Bringi 2001). `ryzhkov` gives the angle without its sign (Huang 2003, 4-32).
+
+    Returns
+    -------
+    Estimate
+        `value` (degrees) and `flag`. An angle over 90° is NaN.
+    """
     return _estimate(
         covariance, choose("method", method, {"optimal": _tilt, "ryzhkov": _ryzhkov_mean})
     )
@@ -59,6 +105,7 @@ def _estimate(covariance: ArrayLike, method: Callable[[ComplexArray], FloatArray
     usable &= form[..., 0, 0] + form[..., 1, 1] > _ROUND
     with np.errstate(all="ignore"):
         angle = np.degrees(method(matrix))
+    usable &= np.abs(angle) <= 90
     return judge(np.where(usable, angle, np.nan), [np.where(known, 0, np.nan)])
 
 
@@ -111,13 +158,20 @@ def _ryzhkov(matrix: ComplexArray) -> FloatArray:
     return np.sqrt(np.arcsinh(5 * matrix[..., 1, 1].real / _oblateness(matrix) ** 2) / 4)
 
 
+def asymmetric_ratio(matrix: ComplexArray) -> FloatArray:
+    """The linear Z_dr of the same drops without canting (4-41), from a matrix relative to Z_h."""
+    vertical, ldr = 1 - _oblateness(matrix), matrix[..., 1, 1].real / 2
+    trace = 1 + 2 * ldr + vertical
+    determinant = vertical + ldr + vertical * ldr + ldr**2 - ldr * (1 + np.sqrt(vertical)) ** 2
+    root = np.sqrt(trace**2 - 4 * determinant)
+    return (trace + root) / (trace - root)
+
+
 def _asymmetric(matrix: ComplexArray) -> FloatArray:
     """4-48 gives x < 0 and so r > 1; the thesis's tables follow from σ² = |ln r|/2."""
-    v, ldr, copolar = 1 - _oblateness(matrix), matrix[..., 1, 1].real / 2, matrix[..., 0, 2].real
-    trace = 1 + 2 * ldr + v
-    root = np.sqrt(trace**2 - 4 * (v + ldr + v * ldr + ldr**2 - ldr * (1 + np.sqrt(v)) ** 2))
-    inverse = (trace - root) / (trace + root)
-    x = (1 - inverse / v) / (2 * ((copolar - 1) / v + inverse - copolar))
+    vertical, copolar = 1 - _oblateness(matrix), matrix[..., 0, 2].real
+    inverse = 1 / asymmetric_ratio(matrix)
+    x = (1 - inverse / vertical) / (2 * ((copolar - 1) / vertical + inverse - copolar))
     r = np.full(np.shape(x), 3.0)
     for _ in range(40):  # Newton's method on 4-49, which is convex in r
         misfit = (x + 1) * (3 + 4 * r + r**4) - 4 * (1 + r)

@@ -9,32 +9,43 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from polrain.arrays import FloatArray
+from polrain.arrays import FloatArray, labelled
 from polrain.errors import whole, within
 from polrain.retrieval import rays
 
-KAISER = 3.2
-CONVERGED = 1e-3  # degrees
+KAISER = 3.2  # the window's parameter (Gálvez 4.3)
+CONVERGED = 1e-3  # degrees (Gálvez, Figure 4.5)
+HEAVY, LIGHT = 35.0, 25.0  # dBZ, which part the windows of K_dp (Gálvez 4.2)
+FEWEST_AT_ENDS = 5  # gates that give the trend at the end of a ray
 
 
 class Filtered(NamedTuple):
-    """Propagation phase at every gate of a ray that has any, and δ where phase was measured."""
+    """The two parts of a measured phase.
+
+    Attributes
+    ----------
+    phase : array
+        Propagation phase at every gate of a ray that has any, degrees.
+    delta : array
+        Backscatter phase δ with the noise, where phase was measured, degrees.
+    """
 
     phase: FloatArray
     delta: FloatArray
 
 
 def kaiser_weights(length: float, spacing: float) -> FloatArray:
-    """The low-pass filter that spans `length` and cuts off at two cycles per length.
+    """A Kaiser window that spans `length` km and sums to 1 (Gálvez 4.1).
 
-    On 30 m gates, 3 km and 1.2 km are Gálvez's filters of order 100 and 40.
+    On 30 m gates, 3 km and 1.2 km are her filters of order 100 and 40. Their first nulls are at
+    0.02853 and 0.07122 of the Nyquist frequency.
     """
     half = rays.gates_in(length / 2, spacing, 0)
-    cutoff = min(0.5, 1 / max(half, 1))
-    weights = np.sinc(2 * cutoff * np.arange(-half, half + 1)) * np.kaiser(2 * half + 1, KAISER)
+    weights = np.kaiser(2 * half + 1, KAISER)
     return weights / weights.sum()
 
 
+@labelled("phase", along_range=True)
 def fir_filter(
     phase: ArrayLike,
     spacing: float,
@@ -44,16 +55,36 @@ def fir_filter(
     threshold: float = 3,
     iterations: int = 10,
 ) -> Filtered:
-    """The iterative filter of Hubbert and Bringi, as in Gálvez 4.4.
+    """Part propagation phase from δ by an iterative Kaiser filter (Gálvez 2015, 4.3 and 4.4).
 
-    Gates further than `threshold` from the filtered profile are replaced by it, again and again.
-    With a `second` length, 1.2 km in Gálvez, it is the two-stage filter: a lighter one has the
-    last pass over the profile so cleaned.
+    Gates that lie far from the filtered profile are replaced by it, and the filter runs again, as
+    Hubbert and Bringi proposed.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Unfolded differential phase, degrees, with NaN at bad gates.
+    spacing : float
+        Gate spacing, km.
+    length : float
+        Length of the window, km. It removes waves shorter than 0.7 of this.
+    second : float, optional
+        Length of a shorter window that has the last pass over the cleaned profile, km.
+        Gálvez's two-stage filter has 1.2.
+    threshold : float
+        Distance from the filtered profile beyond which a gate is replaced, degrees.
+    iterations : int
+        The greatest number of passes. They end sooner when no gate moves by 0.001°.
+
+    Returns
+    -------
+    Filtered
+        `phase` and `delta`, degrees.
     """
     shape, (raw,) = rays.as_rays(phase=phase)
     weights = kaiser_weights(length, spacing)
     within("threshold", threshold, 0, 180, "degrees")
-    bridged = _bridge(raw, max(5, len(weights) // 4 | 1))
+    bridged = _bridge(raw, max(FEWEST_AT_ENDS, len(weights) // 4 | 1))
     level = np.nan_to_num(bridged[:, :1])  # single precision is ample for what is left
     measured = np.nan_to_num(bridged - level).astype(np.float32)
     cleaned: FloatArray = measured
@@ -68,19 +99,35 @@ def fir_filter(
     return Filtered(result.reshape(shape), (raw - result).reshape(shape))
 
 
+@labelled("phase", "zh", along_range=True)
 def telescoping_kdp(
     phase: ArrayLike,
     zh: ArrayLike,
     spacing: float,
     lengths: tuple[float, float, float] = (0.75, 1.5, 2.25),
 ) -> FloatArray:
-    """Half the least squares slope of filtered phase (Gálvez 4.2), NaN without reflectivity.
+    """Estimate K_dp as half the least squares slope of the phase (Gálvez 2015, 4.2).
 
-    `lengths` are the windows above 35 dBZ, from 25 to 35, and below 25.
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Filtered differential phase, degrees.
+    zh : array (..., gates)
+        Reflectivity, dBZ, which chooses the window.
+    spacing : float
+        Gate spacing, km.
+    lengths : three floats
+        The windows above 35 dBZ, from 25 to 35, and below 25, km. The defaults are her 10, 20 and
+        30 gates, taken as 75 m each.
+
+    Returns
+    -------
+    array
+        K_dp, °/km. It is NaN where there is no reflectivity.
     """
     shape, (filtered, echo) = rays.as_rays(phase=phase, zh=zh)
     filtered, kdp = rays.interpolate(filtered), np.full(echo.shape, np.nan)
-    classes = (echo > 35, (echo >= 25) & (echo <= 35), echo < 25)
+    classes = (echo > HEAVY, (echo >= LIGHT) & (echo <= HEAVY), echo < LIGHT)
     for length, here in zip(lengths, classes, strict=True):
         half = rays.gates_in(length / 2, spacing)
         offsets = np.arange(-half, half + 1)
@@ -88,6 +135,7 @@ def telescoping_kdp(
     return kdp.reshape(shape)
 
 
+@labelled("phase", along_range=True)
 def variable_interval_kdp(
     phase: ArrayLike,
     spacing: float,
@@ -96,17 +144,34 @@ def variable_interval_kdp(
     tolerance: float = 1,
     longest: float = 10,
 ) -> FloatArray:
-    """Jameson and Caylor A3 to A5: the difference over the widest interval that stays straight.
+    """Estimate K_dp over the widest interval in which the phase is straight.
 
-    Phase and result are smoothed by a boxcar of `length`. An interval is straight while its
-    middle is within `tolerance` degrees of the mean of its ends; it is at most `longest` wide.
+    The method is that of Jameson and Caylor (1994), A3 to A5, and so are its first two defaults.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Unfolded differential phase, degrees, with NaN at bad gates.
+    spacing : float
+        Gate spacing, km.
+    length : float
+        Length of the running mean that smooths the phase and the result, km.
+    tolerance : float
+        How far an interval's middle may lie from the mean of its ends, degrees.
+    longest : float
+        The widest interval, km.
+
+    Returns
+    -------
+    array
+        K_dp, °/km. It is NaN where there is no phase.
     """
     shape, (raw,) = rays.as_rays(phase=phase)
     gates, reach = raw.shape[1], rays.gates_in(longest / 2, spacing)
     within("tolerance", tolerance, 0, 180, "degrees")
     boxcar = np.ones(rays.gates_in(length, spacing) | 1)
     boxcar /= len(boxcar)
-    smoothed = _convolve(_bridge(raw, max(5, len(boxcar))), boxcar)
+    smoothed = _convolve(_bridge(raw, max(FEWEST_AT_ENDS, len(boxcar))), boxcar)
     kdp = np.gradient(smoothed, 2 * spacing, axis=1)
     straight = np.ones(raw.shape, dtype=bool)
     for half in range(1, min(reach, (gates - 1) // 2) + 1):

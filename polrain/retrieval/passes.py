@@ -54,13 +54,13 @@ class Passes:
         self.seen, self.phase = np.isfinite(phase), np.nan_to_num(phase)
         self.variance = noise.phase_variance(phase, spacing)
         # The first guess is the linear correction, which cannot diverge.
-        filtered = fir_filter(phase, spacing, 5, iterations=2).phase
+        filtered = fir_filter(phase, spacing, 2.3, iterations=2).phase
         self.slope = self._mean(np.gradient(filtered, 2 * spacing, axis=1), 2)
         # No prediction may stray far from what the phase shows nearby, whatever Z_h comes to.
         near, broad = rays.gates_in(3, spacing) | 1, np.maximum(self._mean(self.slope, 3), 0)
         self.most = 2 + HEADROOM * maximum_filter1d(broad, near)
         self.least = KDP_FLOOR + np.maximum(minimum_filter1d(broad, near) - 1, 0) / HEADROOM
-        wild = np.nan_to_num(fir_filter(phase, spacing, max(1.5, 8 * spacing), iterations=1).delta)
+        wild = np.nan_to_num(fir_filter(phase, spacing, max(0.7, 4 * spacing), iterations=1).delta)
         self.trust = self.seen * np.minimum(1, 9 * self.variance / (np.square(wild) + 1e-9))
         steps = np.diff(rays.rising(filtered), axis=1, prepend=np.nan)
         turned = np.cumsum(np.nan_to_num(steps) * liquid, axis=1)

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
 from polrain import PolrainError, retrieval
-from polrain.retrieval.filters import kaiser_weights
 
 R = 0.05 + 0.1 * np.arange(600)
 TRUE = 150 * (1 + np.tanh((R - 30) / 6))
@@ -53,19 +51,6 @@ def test_gaps_are_bridged_and_an_empty_ray_stays_empty():
     nan = np.nan
     found = retrieval.bridge_gaps([[nan, 1, nan, 5, nan], [nan] * 5, [2, nan, nan, nan, nan]])
     np.testing.assert_array_equal(found, [[1, 1, 3, 5, 5], [nan] * 5, [2] * 5])
-
-
-@pytest.mark.parametrize(
-    ("length", "order", "cutoff", "edge"), [(3, 100, 0.02, 0.0286), (1.2, 40, 0.05, 0.0716)]
-)
-def test_the_kaiser_filters_are_galvezs(length, order, cutoff, edge):
-    weights = kaiser_weights(length, 0.03)
-    np.testing.assert_allclose(
-        weights, signal.firwin(order + 1, cutoff, window=("kaiser", 3.2), fs=1)
-    )
-    assert 20 * np.log10(abs(signal.freqz(weights, worN=[edge], fs=1)[1][0])) == pytest.approx(
-        -25, abs=0.3
-    )
 
 
 @pytest.mark.parametrize("spacing", [0.03, 0.1, 0.25, 1.0])

@@ -19,6 +19,8 @@ SECTIONS: dict[str, Callable[[int], Sheet]] = {
 
 
 def reproduce(study: schema.PublishedStudy, workers: Workers) -> Results:
+    """The tables `comparison` and `curves` of all the papers."""
+
     def call(name: str) -> Call:
         return _section, (name, study.seed)
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from polrain import disdrometer, retrieval
-from polrain.arrays import FloatArray, from_db, generator
+from polrain.arrays import FloatArray, from_db, generator, to_db
 from polrain.disdrometer import Spectra
 from polrain.forward import Fisher, Gaussian, Holt, LinearShape, Model
 from polrain.forward.canting import Canting
 from polrain.forward.shapes import Shape
+from polrain.retrieval.canting import asymmetric_ratio
 from polrain.studies.published.sheet import Sheet
 
 METHODS = ("rho4", "ryzhkov", "asymmetric")
@@ -18,7 +19,10 @@ TABLE_4_1 = {
     15: ((15.14, 14.30, 14.49), (0.001, 0.192, 0.122)),
     20: ((20.28, 19.28, 17.80), (0.001, 0.207, 0.111)),
 }
+FIGURE_4_4 = {5: 5.02, 25: 25.66}  # the polar angle's width: that of the canting angle
+# The mean and the spread of each method.
 TABLE_4_2 = ((10.82, 4.01), (10.08, 1.77), (10.04, 1.52))
+# Holt's peak: the true width, then that of each method.
 TABLE_4_3 = {
     3: (2.90, 3.35, 3.17, 3.75),
     10: (7.17, 7.33, 6.93, 7.90),
@@ -27,14 +31,17 @@ TABLE_4_3 = {
 
 
 def model(canting: Canting, shape: str | Shape = "andsager1999") -> Model:
+    """The settings of his section 4.3."""
     return Model(2.725, 20, shape, canting, permittivity="liebe1991")
 
 
 def example() -> Spectra:
+    """The spectrum of his worked example."""
     return Spectra.gamma(8000, d0=2.5, mu=0, d_max=6.25, bin_width=0.05)
 
 
 def reproduce(seed: int) -> Sheet:
+    """His tables of canting widths, beside ours."""
     sheet = Sheet("Huang")
     _worked_example(sheet, seed)
     tropical = disdrometer.climate("gan", 2159, seed=seed)
@@ -55,7 +62,12 @@ def reproduce(seed: int) -> Sheet:
             METHODS, _widths(model(holt), example()), printed, strict=True
         ):
             sheet.add("Table 4.3", f"{method}, Holt {peak}°", value, own[0], note)
+    for width, projected in FIGURE_4_4.items():
+        sheet.add(
+            "Figure 4.4", f"projected width at {width}°", projected, _true_width(Gaussian(width))
+        )
     _fisher(sheet)
+    _loss_of_kdp(sheet)
     slopes = np.arange(0.032, 0.093, 0.01)
     rain = Spectra.gamma(8000, d0=np.linspace(1, 2.5, 16), mu=2, d_max=6, bin_width=0.2)
     found = np.array(
@@ -95,6 +107,7 @@ def _worked_example(sheet: Sheet, seed: int) -> None:
     matrix, note = matrix / matrix[0, 0], "with D0 = 2.5 mm; the thesis says 2 mm"
     for name, printed in (("zh", 55.52), ("zdr", 2.22), ("ldr", -27.16), ("rhohv", 0.992)):
         sheet.add("Worked example", name, printed, radar[name], note)
+    sheet.add("Worked example", "asymmetric ratio", 2.39, to_db(asymmetric_ratio(matrix)), note)
     sheet.add("Matrix 4-51", "element 2, 2", 0.0038, matrix[1, 1].real)
     sheet.add("Matrix 4-51", "element 3, 3", 0.5996, matrix[2, 2].real)
     sheet.add("Matrix 4-51", "|R_co|", 0.7683, abs(matrix[0, 2]))
@@ -121,19 +134,30 @@ def _worked_example(sheet: Sheet, seed: int) -> None:
             retrieval.canting_width(matrix, method).value,
         )
         found = retrieval.canting_width(noisy, "rho4_simple" if method == "rho4" else method).value
-        note = f"{np.isnan(found).mean():.0%} of the trials have no solution" * bool(
-            np.isnan(found).any()
-        )
+        unsolved = np.isnan(found).mean()
+        note = f"{unsolved:.0%} of the trials have no solution" if unsolved else ""
         sheet.add("Table 4.2", f"{method}, mean", mean, np.nanmean(found), note)
         sheet.add("Table 4.2", f"{method}, spread", spread, np.nanstd(found), note)
 
 
-def _true_width(canting: Holt) -> float:
+def _true_width(canting: Canting) -> float:
     """The root mean square of the angle in the polarisation plane (4-4)."""
     ((theta, weight),) = canting._quadratures(np.ones(1))
     azimuth = np.pi * (np.arange(400) + 0.5) / 400
     angle = np.arctan2(np.outer(np.sin(theta), np.cos(azimuth)), np.cos(theta)[:, None])
     return float(np.degrees(np.sqrt(weight @ np.square(angle).mean(axis=1))))
+
+
+def _loss_of_kdp(sheet: Sheet) -> None:
+    """Equation 1 of Huang, Hubbert and Bringi."""
+    upright = model(Gaussian(0)).simulate(example())["kdp"].iloc[0]
+    for width in (5, 10):
+        ratio = model(Gaussian(width)).simulate(example())["kdp"].iloc[0] / upright
+        printed = np.exp(-2 * np.radians(width) ** 2)
+        note = "the paper's drops cant only across the beam; ours also cant along it"
+        sheet.add(
+            "HHB equation 1", f"K_dp at {width}° over that of upright drops", printed, ratio, note
+        )
 
 
 def _fisher(sheet: Sheet) -> None:

@@ -41,6 +41,7 @@ def areal_errors(number: int, far: float = FAR) -> list[float]:
 
 
 def reproduce(seed: int) -> Sheet:
+    """His areal formulas and estimators, beside ours."""
     sheet = Sheet("Huang")
     numbers, ends = np.arange(1, 7), np.linspace(FAR, 100, 12)
     by_profile = np.array([areal_errors(int(number)) for number in numbers])
@@ -74,23 +75,32 @@ def reproduce(seed: int) -> Sheet:
 def _estimators(sheet: Sheet, seed: int) -> None:
     model = Model(2.8, 20, "andsager1999", Gaussian(10), permittivity="liebe1991")
     radar = model.simulate(disdrometer.climate("gan", seed=seed))
-    ours = fitting.fit(radar, [*_ON_ENSEMBLE, *_ON_RAIN], bootstrap=0, seed=seed)
+    methods = dict.fromkeys(ensemble.ON_2_22, "linear")  # his "non-linear fitting"
+    ours = fitting.fit(radar, [*_ON_ENSEMBLE, *_ON_RAIN], method=methods, bootstrap=0, seed=seed)
     printed = fitting.published("huang", "S")
     for name, equation in (_ON_ENSEMBLE | _ON_RAIN).items():
-        note = "parameters trade off and depend on the ensemble; compare the estimates"
-        sheet.add_fit(
-            f"Equation {equation}",
-            printed[name],
-            ours[name],
-            note if name in _ON_ENSEMBLE else "synthetic tropical spectra in place of Brazil's",
-        )
+        if name in _ON_RAIN:
+            note = "synthetic tropical spectra in place of Brazil's"
+        elif name in ensemble.ON_2_22:
+            note = "on the ensemble 2-22, under 55 dBZ and 300 mm/h"
+        else:
+            note = "on the ensemble 3-11; the parameters trade off, so compare the estimates"
+        sheet.add_fit(f"Equation {equation}", printed[name], ours[name], note)
+    laws = [table["rate_kdp_slope"](kdp=[1, np.e], shape_slope=0.062) for table in (printed, ours)]
+    item = "Equation 2-24 at a slope of 0.062"
+    sheet.add(item, "factor of K_dp", laws[0][0], laws[1][0])
+    exponents = [np.log(law[1] / law[0]) for law in laws]
+    sheet.add(item, "exponent of K_dp", exponents[0], exponents[1])
+    _new_spectra(sheet, {"printed": printed, "refitted": ours}, seed)
+
+
+def _new_spectra(sheet: Sheet, tables: dict[str, fitting.Coefficients], seed: int) -> None:
     test = ensemble.simulate(
         Model(2.8, 20, LinearShape(0.062), None, permittivity="liebe1991"), seed + 1
     )
     test = test.query("zh > 35 and zdr > 0.2 and kdp > 0.3 and d0 < 2.5")
-    fields = [test[name].to_numpy() for name in ("zh", "zdr", "kdp")]
-    for label, coefficients in (("printed", printed), ("refitted", ours)):
-        found = retrieval.drop_size(*fields, coefficients)  # type: ignore[call-arg]
+    for label, table in tables.items():
+        found = retrieval.drop_size(test["zh"], test["zdr"], test["kdp"], table, "huang")
         pairs = {
             "shape slope": (test["shape_slope"], found.shape_slope),
             "D0": (test["d0"], found.d0),

@@ -7,10 +7,13 @@ from polrain import disdrometer, fitting, retrieval
 from polrain.arrays import FloatArray, to_db
 from polrain.fitting import Coefficients
 from polrain.forward import Model
+from polrain.forward.shapes import Shape, green1975
 from polrain.studies.published.sheet import Sheet
 
 FREQUENCIES = (2.80, 5.48, 9.34, 13.80)
 SIZES = (1.0, 1.5, 2.0, 2.4, 2.8)  # mm
+SPHERES = "spheres under 1 mm"
+FIGURE_1 = {2.80: 14, 13.80: 10}  # GHz: the standard error of equation 1, in %
 RELATIONS = [
     "kdp_per_water_dm",
     "dm_zdr",
@@ -33,29 +36,56 @@ ESTIMATORS = (
 )
 
 
-def simulate(frequency: float, seed: int) -> pd.DataFrame:
+def small_spheres(diameter: FloatArray) -> FloatArray:
+    """Green's shapes, with spheres under 1 mm."""
+    return np.where(diameter < 1, 1, green1975(diameter))
+
+
+def simulate(frequency: float, seed: int, shape: Shape = green1975) -> pd.DataFrame:
+    """The paper's ensemble of spectra and temperatures."""
     spectra = disdrometer.climate("jameson", 600, seed=seed)
-    models = (
-        Model(frequency, t, "green1975", None, permittivity="liebe1991") for t in (0, 10, 20, 30)
-    )
+    models = (Model(frequency, t, shape, None, permittivity="liebe1991") for t in (0, 10, 20, 30))
     return pd.concat([model.simulate(spectra) for model in models])
 
 
 def reproduce(seed: int) -> Sheet:
-    sheet, fitted, grid = Sheet("Jameson and Caylor"), {}, np.linspace(0.8, 3, 23)
+    """Their table, Figure 1 and ranking, beside ours."""
+    sheet, fitted = Sheet("Jameson and Caylor"), {}
     for frequency in FREQUENCIES:
-        printed = fitting.published("jameson", frequency)
-        refit = fitting.fit(simulate(frequency, seed), RELATIONS, bootstrap=0, seed=seed)
+        printed, radar = fitting.published("jameson", frequency), simulate(frequency, seed)
+        refit = fitting.fit(radar, RELATIONS, bootstrap=0, seed=seed)
         fitted[frequency] = printed | refit
-        curves = {"printed": printed["kdp_per_water_dm"], "ours": refit["kdp_per_water_dm"]}
-        for dm in SIZES:
-            note = "the table takes D_m in cm" if dm > 1 else "the cause of this gap is not known"
-            theirs, ours = (float(fit(dm=dm)) for fit in curves.values())
-            sheet.add("Table 1", f"K_dp/W at {frequency:g} GHz and {dm:g} mm", theirs, ours, note)
-        for name, fit in curves.items():
-            sheet.draw(
-                ("Table 1", "D_m (mm)", "K_dp/W"), f"{name}, {frequency:g} GHz", grid, fit(dm=grid)
+        _table_1(sheet, frequency, refit, seed)
+        if frequency in FIGURE_1:
+            law = fitting.fit(radar, "water_kdp_axis", method="log", bootstrap=0)["water_kdp_axis"]
+            note = "printed: 0.9 to 0.96"
+            sheet.add("Equation 1", f"exponent at {frequency:g} GHz", None, law["b"], note)
+            scatter = 100 * (law(**radar[law.inputs]) / radar["water_content"]).std()
+            sheet.add(
+                "Equation 1", f"scatter at {frequency:g} GHz in %", FIGURE_1[frequency], scatter
             )
+    _ranking(sheet, fitted, seed)
+    return sheet
+
+
+def _table_1(sheet: Sheet, frequency: float, refit: Coefficients, seed: int) -> None:
+    name, grid = "kdp_per_water_dm", np.linspace(0.8, 3, 23)
+    printed = fitting.published("jameson", frequency)[name]
+    spheres = fitting.fit(simulate(frequency, seed, small_spheres), name, bootstrap=0, seed=seed)
+    variants = (
+        ("Table 1", refit[name], "Green's shapes at all sizes; the table takes D_m in cm"),
+        (f"Table 1 with {SPHERES}", spheres[name], "an inference: the paper does not say so"),
+    )
+    for item, ours, note in variants:
+        for dm in SIZES:
+            quantity = f"K_dp/W at {frequency:g} GHz and {dm:g} mm"
+            sheet.add(item, quantity, float(printed(dm=dm)), ours(dm=dm), note)
+        for label, fit in (("printed", printed), ("ours", ours)):
+            series = f"{label}, {frequency:g} GHz"
+            sheet.draw((item, "D_m (mm)", "K_dp/W"), series, grid, fit(dm=grid))
+
+
+def _ranking(sheet: Sheet, fitted: dict[float, Coefficients], seed: int) -> None:
     tests = {
         frequency: simulate(frequency, seed + 1).query("1.2 < dm < 2.8")
         for frequency in FREQUENCIES
@@ -85,7 +115,6 @@ def reproduce(seed: int) -> Sheet:
                 trend.index,
                 trend,
             )
-    return sheet
 
 
 def _errors(

@@ -1,22 +1,22 @@
 """Kalogiros, Anagnostou and Anagnostou: equations 1 to 4, and the bias by rain class."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from polrain import disdrometer, fitting, retrieval
 from polrain.disdrometer import Spectra
-from polrain.disdrometer.events import EVENT_GAP
-from polrain.fitting import Coefficients, ensemble, fitter
+from polrain.fitting import Coefficients
 from polrain.forward import Fisher, LinearShape, Model
 from polrain.forward.model import changed
 from polrain.studies.published.sheet import Sheet
 
-MODEL = Model(9.37, 20, LinearShape(0.062), Fisher.from_sigma(15), permittivity="liebe1991")
+MODEL = Model(9.37, 20, "thurai2007", Fisher.from_sigma(15), permittivity="liebe1991")
+CLIMATE = "pescara"  # Mediterranean, like Athens
 EQUATIONS = {"nw_zh_zdr_slope": 1, "d0_zh_zdr_slope": 2, "slope_ratio_zdr": 3, "rate_zh_nw": 4}
-CLASSES = (0.1, 1, 10, 40, 120)
+CLASSES = (0.1, 1, 10, 40, 120)  # mm/h
 # The disdrometer's columns of Table 1, in %.
 TABLE_1 = {
     "zh_rate": (20, 6, -17, -24),
@@ -26,69 +26,76 @@ TABLE_1 = {
 
 
 def reproduce(seed: int) -> Sheet:
+    """Their equations and Table 1, beside those refitted on synthetic Mediterranean rain."""
     sheet, printed = Sheet("Kalogiros"), fitting.published("kalogiros", "X")
-    # As in the paper, the ensemble's drops cant, and the estimators reach into light rain.
-    sample, fits = fitter.rainy_sample(ensemble.simulate(MODEL, seed), EVENT_GAP, []), {}
-    for name in list(EQUATIONS)[:3]:
-        relation = replace(fitting.RELATIONS[name], where="zdr > 0.1")
-        fits[name] = fitter.fit_one(relation, sample, None, 0, seed)
-    model = changed(MODEL, shape="thurai2007")
-    rain = fitting.fit(
-        model.simulate(disdrometer.climate("huntsville", seed=seed)),
-        list(TABLE_1),
-        bootstrap=0,
-        seed=seed,
-    )
-    ours = rain | Coefficients(fits)
+    spectra = disdrometer.climate(CLIMATE, 6000, seed=seed)
+    classic = fitting.fit(MODEL.simulate(spectra), "zh_rate", method="log", bootstrap=0, seed=seed)
+    ours = classic | fitting.refit_kalogiros(spectra, MODEL, seed=seed)
     for name, number in EQUATIONS.items():
-        note = (
-            "the paper's spectra are not public, and the parameters trade off; compare the curves"
-        )
+        note = "the paper's spectra are not public; the parameters trade off, so compare the curves"
         sheet.add_fit(f"Equation {number}", printed[name], ours[name], note)
     _curves(sheet, printed, ours)
-    test = model.simulate(disdrometer.climate("huntsville", 20_000, seed=seed + 1))
-    zh, true = test["zh"].to_numpy(), test["rain_rate"].to_numpy()
-    estimated = retrieval.drop_size(zh, test["zdr"], test["kdp"], ours, "kalogiros").nw
-    member = np.digitize(true, CLASSES) - 1
+    radar = MODEL.simulate(disdrometer.climate(CLIMATE, 20_000, seed=seed + 1))
+    figure = ("Table 1: bias by rain class", "class, from light to heavy", "bias (%)")
     spans = [f"{low:g} to {high:g} mm/h" for low, high in pairwise(CLASSES)]
+    for (name, form), bias in compare(radar, printed, ours).items():
+        is_in_paper = name in TABLE_1 and form != "true N_w"
+        for index, span in enumerate(spans):
+            value = TABLE_1[name][index] if is_in_paper else None
+            note = "synthetic rain in place of Athens's"
+            sheet.add("Table 1", f"{name}, {form}, {span}, bias in %", value, bias[index], note)
+        if form != "true N_w":
+            sheet.draw(figure, f"{name}, {form}", [1, 2, 3, 4], bias)
+    member = np.digitize(radar["rain_rate"], CLASSES) - 1
+    for form, table in (("as printed", printed), ("refitted", ours)):
+        size = retrieval.drop_size(radar["zh"], radar["zdr"], radar["kdp"], table, "kalogiros")
+        for index, span in enumerate(spans):
+            share = 100 * np.isnan(size.nw[member == index]).mean()
+            quantity = f"equation 1, {form}, {span}, spectra in %"
+            sheet.add("No N_w", quantity, None, share, "these are left out of the biases")
+    sheet.draw(figure, "printed in Table 1 for rate_zh_nw", [1, 2, 3, 4], TABLE_1["rate_zh_nw"])
+    return sheet
 
-    def by_class(name: str, nw: ArrayLike) -> list[float]:
-        rate = retrieval.rain_rate(ours, name, zh=zh, nw=nw).value
-        used = [(member == index) & np.isfinite(rate) for index in range(len(spans))]
+
+def compare(
+    radar: pd.DataFrame, printed: Coefficients, refitted: Coefficients
+) -> dict[tuple[str, str], list[float]]:
+    """The bias in % in each rain class, by relation and by where its N_w comes from."""
+    fields = {name: radar[name].to_numpy() for name in ("zh", "zdr", "kdp")}
+    true = radar["rain_rate"].to_numpy()
+    member = np.digitize(true, CLASSES) - 1
+
+    def by_class(table: Coefficients, name: str, nw: ArrayLike) -> list[float]:
+        rate = retrieval.rain_rate(table, name, **fields, nw=nw).value
+        used = [(member == index) & np.isfinite(rate) for index in range(len(CLASSES) - 1)]
         return [100 * (rate[rows].sum() / true[rows].sum() - 1) for rows in used]
 
-    for name, values in TABLE_1.items():
-        bias = by_class(name, estimated)
-        for span, value, own in zip(spans, values, bias, strict=True):
-            note = "synthetic rain in place of Athens's; N_w is from equation 1, refitted"
-            sheet.add("Table 1", f"{name}, {span}, bias in %", value, own, note)
-        for span, own in (
-            zip(spans, by_class(name, test["nw"]), strict=True) if "nw" in name else ()
-        ):
-            sheet.add("Table 1", f"{name} with the true N_w, {span}, bias in %", None, own)
-        figure = ("Table 1: bias by rain class", "class, from light to heavy", "bias (%)")
-        sheet.draw(figure, name, [1, 2, 3, 4], bias)
-        sheet.draw(figure, f"printed {name}", [1, 2, 3, 4], values)
-    return sheet
+    def nw_of(table: Coefficients) -> ArrayLike:
+        return retrieval.drop_size(**fields, coefficients=table, method="kalogiros").nw
+
+    found = {("rate_zh_nw", "as printed"): by_class(printed, "rate_zh_nw", nw_of(printed))}
+    for name in refitted:
+        if fitting.RELATIONS[name].gives_rain:
+            found[name, "refitted"] = by_class(refitted, name, nw_of(refitted))
+    found["rate_zh_nw", "true N_w"] = by_class(refitted, "rate_zh_nw", radar["nw"].to_numpy())
+    return found
 
 
 def _curves(sheet: Sheet, printed: Coefficients, ours: Coefficients) -> None:
     """Along N_w = 8000 and μ = 2, under a shape slope of 0.062."""
     d0 = np.linspace(0.8, 2.6, 19)
-    radar = MODEL.simulate(Spectra.gamma(8000, d0=d0, mu=2, bin_width=0.2))
+    spectra = Spectra.gamma(8000, d0=d0, mu=2, bin_width=0.2)
+    radar = changed(MODEL, shape=LinearShape(0.062)).simulate(spectra)
     found = {}
-    for label, coefficients in (("printed", printed), ("ours", ours)):
-        size = retrieval.drop_size(
-            radar["zh"], radar["zdr"], radar["kdp"], coefficients, "kalogiros"
-        )
-        rate = retrieval.rain_rate(coefficients, "rate_zh_nw", zh=radar["zh"], nw=8000).value
+    for label, table in (("printed", printed), ("ours", ours)):
+        size = retrieval.drop_size(radar["zh"], radar["zdr"], radar["kdp"], table, "kalogiros")
+        rate = retrieval.rain_rate(table, "rate_zh_nw", zh=radar["zh"], nw=8000).value
         found[label] = [np.log10(size.nw), size.d0, size.shape_slope, rate]
     found["truth"] = [np.log10(radar["nw"]), d0, np.full(len(d0), 0.062), radar["rain_rate"]]
-    for index, name in enumerate(
-        ("log10 N_w", "D0 (mm)", "shape slope (1/mm)", "rain rate (mm/h)")
-    ):
+    names = ("log10 N_w", "D0 (mm)", "shape slope (1/mm)", "rain rate (mm/h)")
+    for index, name in enumerate(names):
         for label, curves in found.items():
             sheet.draw((f"Equation {index + 1}", "D0 (mm)", name), label, d0, curves[index])
         for at in (2, 7, 12):
-            pair = (float(found[label][index][at]) for label in ("printed", "ours"))
-            sheet.add(f"Equation {index + 1} as a curve", f"{name} at D0 = {d0[at]:.1f} mm", *pair)  # type: ignore[arg-type]
+            item, quantity = f"Equation {index + 1} as a curve", f"{name} at D0 = {d0[at]:.1f} mm"
+            sheet.add(item, quantity, found["printed"][index][at], found["ours"][index][at])

@@ -11,6 +11,8 @@ from polrain.fitting import Fit
 
 @dataclass
 class Sheet:
+    """The rows and the curves of one paper."""
+
     paper: str
     rows: list[dict[str, Any]] = field(default_factory=list)
     curves: list[dict[str, Any]] = field(default_factory=list)
@@ -23,6 +25,7 @@ class Sheet:
         self.rows.append({"paper": self.paper, **own, "note": note})
 
     def add_fit(self, item: str, printed: Fit, ours: Fit, note: str = "", prefix: str = "") -> None:
+        """A row for each parameter."""
         for name, value in printed.parameters.items():
             self.add(item, f"{prefix}{printed.name} {name}", value, ours[name], note)
 
