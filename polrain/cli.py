@@ -1,7 +1,10 @@
 """The command line. Libraries are imported inside the commands, so that --help is instant."""
 
 import io
+import os
+import signal
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from polrain import __version__
-from polrain.commands.options import Band, Chain, Drops, grouped, option
+from polrain.commands.options import Band, Chain, Drops, Jobs, Overwrite, Scheduler, grouped, option
 from polrain.commands.source import Source
 from polrain.errors import PolrainError, PolrainWarning
 
@@ -105,8 +108,9 @@ def gauges(
 def run(
     scenario: Annotated[str | None, typer.Argument(help="A TOML file, or a bundled name.")] = None,
     out: Annotated[Path | None, option(None, "A folder. Give it again to resume.")] = None,
-    jobs: Annotated[int, option(None, "Local workers; -1 for all cores.")] = 1,
-    scheduler: Annotated[str | None, option(None, "A Dask scheduler's address.")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     listing: Annotated[bool, option(None, "List the bundled scenarios.", "--list")] = False,
     show: Annotated[bool, option(None, "Print the scenario, to copy it.", "--show")] = False,
     algorithm: Annotated[
@@ -126,11 +130,27 @@ def run(
     elif show:
         scenarios.show(scenario)
     elif export is not None:
-        scenarios.export(scenario, export)
+        scenarios.export(scenario, export, overwrite)
     elif out is None:
         raise PolrainError("give --out, a folder for the results")
     else:
-        scenarios.run(scenario, out, jobs, scheduler, algorithm or [])
+        scenarios.run(scenario, out, jobs, scheduler, algorithm or [], overwrite)
+
+
+def _say(kind: str, message: str) -> None:
+    """One line, whatever a file's name or a library's message holds."""
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(message.splitlines()))
+    print(f"polrain: {kind}: {line}", file=sys.stderr)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, PolrainError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer workers, or give less data at a time"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"a fault in polrain itself ({error!r}); set POLRAIN_TRACEBACK=1 to see where"
 
 
 def _print_doubts() -> None:
@@ -142,7 +162,7 @@ def _print_doubts() -> None:
             show_other(message, category, *more, **named)
         elif str(message) not in shown:
             shown.add(str(message))
-            print(f"polrain: warning: {message}", file=sys.stderr)
+            _say("warning", str(message))
 
     warnings.simplefilter("always", PolrainWarning)
     warnings.showwarning = show
@@ -152,10 +172,16 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # After Ctrl-C, joblib's helper process warns of the scratch files that it then removes.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    if threading.current_thread() is threading.main_thread():  # clean up when told to stop
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with warnings.catch_warnings():
             _print_doubts()
             app(prog_name="polrain")
-    except PolrainError as error:
-        print(f"polrain: error: {error}", file=sys.stderr)
+    except Exception as error:
+        if os.environ.get("POLRAIN_TRACEBACK"):
+            raise
+        _say("error", _explain(error))
         raise SystemExit(1) from None

@@ -24,6 +24,7 @@ class PolrainWarning(UserWarning):
 
 
 _recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+_is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
 def doubt(message: str) -> None:
@@ -31,6 +32,8 @@ def doubt(message: str) -> None:
     for recorded in _recorders.get():
         if message not in recorded:
             recorded.append(message)
+    if _is_quiet.get():
+        return
     package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
@@ -38,14 +41,19 @@ def doubt(message: str) -> None:
 
 
 @contextmanager
-def doubts() -> Iterator[list[str]]:
-    """List the doubts raised inside, for an output's record, whatever the warning filters are."""
+def doubts(quiet: bool = False) -> Iterator[list[str]]:
+    """List the doubts raised inside, for an output's record, whatever the warning filters are.
+
+    With `quiet` they are only listed here: they neither warn nor reach an outer list.
+    """
     recorded: list[str] = []
-    token = _recorders.set((*_recorders.get(), recorded))
+    token = _recorders.set((recorded,) if quiet else (*_recorders.get(), recorded))
+    quiet_token = _is_quiet.set(quiet or _is_quiet.get())
     try:
         yield recorded
     finally:
         _recorders.reset(token)
+        _is_quiet.reset(quiet_token)
 
 
 def choose(kind: str, name: object, known: Mapping[str, T]) -> T:

@@ -15,7 +15,14 @@ def option(panel: str | None, help: str, *names: str) -> Any:
 
 
 RADAR, MODEL, READING, TABLES = "Radar", "Drop model", "Reading", "Plain tables"
-QUALITY, CHAIN, PRODUCTS = "Quality control (a value of off ends a rule)", "Correction", "Products"
+QUALITY, CHAIN, PRODUCTS = "Quality control (give off to disable a rule)", "Correction", "Products"
+
+
+Jobs = Annotated[int, option(None, "Local workers; -1 for all allowed cores.")]
+Scheduler = Annotated[str | None, option(None, "A Dask scheduler's address.")]
+Overwrite = Annotated[
+    bool, option(None, "Replace files that polrain did not write.", "--overwrite")
+]
 
 
 @dataclass

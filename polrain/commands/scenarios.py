@@ -1,6 +1,5 @@
 """`polrain run`."""
 
-import os
 import runpy
 import sys
 from collections.abc import Callable
@@ -27,23 +26,31 @@ def show(scenario: str) -> None:
     print(path.read_text(encoding="utf-8", errors="replace"), end="")
 
 
-def export(scenario: str, folder: Path) -> None:
-    terminal.say([f"wrote {len(studies.export_cases(folder, scenario))} cases to {folder}"])
+def export(scenario: str, folder: Path, overwrite: bool) -> None:
+    written = studies.export_cases(folder, scenario, overwrite=overwrite)
+    terminal.say([f"wrote {len(written)} cases to {folder}"])
 
 
-def run(scenario: str, out: Path, jobs: int, scheduler: str | None, entries: list[str]) -> None:
+def run(
+    scenario: str, out: Path, jobs: int, scheduler: str | None, entries: list[str], overwrite: bool
+) -> None:
     algorithms = dict(map(_entry, entries))
     if len(algorithms) < len(entries):
         raise PolrainError("two algorithms have one name; write NAME=... to part them")
-    # After Ctrl-C, joblib's helper process warns of the scratch files that it then removes.
-    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    summaries = []
     with terminal.progress("Running") as step:
         results = studies.run(
-            scenario, out, jobs=jobs, scheduler=scheduler, algorithms=algorithms, progress=step
+            scenario,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            algorithms=algorithms,
+            progress=step,
+            report=lambda found, path: summaries.append(report.write(found, path)),
+            overwrite=overwrite,
         )
-    summary = report.write(results, out / "report.html")
     terminal.say(results.notes)
-    terminal.show(summary)
+    terminal.show(*summaries)
     tasks = "{computed} tasks computed, {reused} reused".format(**results.record["tasks"])
     terminal.say([f"{tasks}; see {out / 'report.html'}"])
 

@@ -1,6 +1,5 @@
 """Results: what a study found, and its files."""
 
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,32 @@ import pandas as pd
 from polrain.files.output import versions, write_csv, write_json, write_table
 
 FORMAT, VERSION = "polrain study", 1
-RECORD = "record.json"
+RECORD, REPORT = "record.json", "report.html"
+_USUAL_TABLES = {
+    "coefficients": ("coefficients", "by_dm", "histograms"),
+    "errors": ("errors", "shares"),
+    "benchmark": ("summary", "ranking", "scores"),
+    "published": ("comparison", "curves"),
+}
 
 
 @dataclass
 class Results:
-    """`tables` are saved as NAME.parquet and NAME.csv, and `record` as record.json."""
+    """What a study found.
+
+    Parameters
+    ----------
+    kind : str
+        The scenario's kind, such as `errors`.
+    title : str
+        The scenario's title, or else its file's name.
+    tables : dict of DataFrame
+        Each is saved as NAME.parquet and NAME.csv.
+    notes : list of str
+        What was left out or assumed.
+    record : dict
+        The settings, the count of tasks and the doubts. It is saved as record.json.
+    """
 
     kind: str
     title: str
@@ -24,8 +43,13 @@ class Results:
     record: dict[str, Any] = field(default_factory=dict)
 
 
+def usual_files(kind: str) -> list[str]:
+    """Files that this kind of study is sure to write, to be checked before its long work."""
+    tables = _USUAL_TABLES.get(kind, ())
+    return [RECORD, *(f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet"))]
+
+
 def save(results: Results, folder: Path, extras: dict[str, pd.DataFrame]) -> None:
-    """Write all files, and remove those of an earlier run here that this one does not replace."""
     outputs = []
     for name, table in results.tables.items():
         write_table(folder / f"{name}.parquet", table)
@@ -33,18 +57,6 @@ def save(results: Results, folder: Path, extras: dict[str, pd.DataFrame]) -> Non
         outputs += [f"{name}.parquet", f"{name}.csv"]
     for name, table in extras.items():
         write_csv(folder / name, table)
-    for name in set(_earlier_outputs(folder)) - {*outputs, *extras}:
-        stale = (folder / name).resolve()
-        if stale.is_relative_to(folder.resolve()) and stale.suffix in (".csv", ".parquet"):
-            stale.unlink(missing_ok=True)
     record = {"format": FORMAT, "format_version": VERSION, "kind": results.kind, **results.record}
     more = {"notes": results.notes, "outputs": [*outputs, *extras], "versions": versions()}
     write_json(folder / RECORD, record | more)
-
-
-def _earlier_outputs(folder: Path) -> list[str]:
-    try:
-        record = json.loads((folder / RECORD).read_bytes())
-        return list(map(str, record["outputs"])) if record["format"] == FORMAT else []
-    except (OSError, ValueError, LookupError, TypeError):
-        return []

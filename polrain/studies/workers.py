@@ -6,37 +6,44 @@ settings, its data, polrain's source and the libraries' versions.
 
 import hashlib
 import json
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import islice
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from polrain.disdrometer import Spectra
-from polrain.errors import PolrainError, optional
+from polrain.errors import PolrainError, doubt, doubts, whole
 from polrain.files.output import plain, versions, write_text
+from polrain.files.workspace import clear_abandoned
+from polrain.studies import pools
 
-CONNECT_SECONDS, WORKER_SECONDS = 10, 60
+if TYPE_CHECKING:
+    from polrain.disdrometer import Spectra
+
+SAVED = ".finished"  # the folder, within a result folder, of finished tasks
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
 class Task:
-    """`key` describes all that the result depends on. `prepare` gives the call, when it is due."""
+    """`key` describes all that the result depends on. `prepare` gives the call, when it is due.
+
+    A saved result is used again unless `is_reusable` rejects it.
+    """
 
     key: Any
     prepare: Callable[[], Call]
+    is_reusable: Callable[[Any], bool] = lambda result: True
 
 
 @dataclass
 class Workers:
+    """`jobs` local processes, -1 for all allowed cores, or the Dask cluster at `scheduler`."""
+
     folder: Path
     jobs: int = 1
     scheduler: str | None = None
@@ -45,36 +52,45 @@ class Workers:
     reused: int = 0
     used: set[Path] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        self.jobs = pools.allowed_cores() if self.jobs == -1 else whole("jobs", self.jobs, 1, 1024)
+
     def results(self, tasks: list[Task]) -> Iterator[Any]:
-        """Run the tasks that have no saved result; then yield all results, in order, from disk."""
+        """Run the tasks that have no saved result; then yield all results, in order, from disk.
+
+        A task's doubts are raised here, as its result is yielded.
+        """
         paths = [self.folder / f"{digest([code_version(), task.key])}.json" for task in tasks]
-        due = {path: task for path, task in zip(paths, tasks, strict=True) if _saved(path) is None}
+        due = {p: task for p, task in zip(paths, tasks, strict=True) if not _is_saved(p, task)}
         self.used |= set(paths)
         self.reused += len(tasks) - len(due)
-        calls = ((str(path), code_version(), *task.prepare()) for path, task in due.items())
+        jobs = (partial(_perform, str(p), code_version(), *t.prepare()) for p, t in due.items())
         if due:
-            runner = (
-                _on_cluster(self.scheduler, calls) if self.scheduler else _local(self.jobs, calls)
-            )
-            with threadpool_limits(1), closing(runner):  # type: ignore[type-var]
+            if self.scheduler:
+                runner = pools.on_cluster(self.scheduler, jobs, partial(_check, code_version()))
+            else:
+                runner = pools.on_processes(self.jobs, jobs)
+            with threadpool_limits(1), closing(runner):
                 for done, (path, text) in enumerate(runner, len(tasks) - len(due) + 1):
                     write_text(path, text)
                     self.computed += 1
                     if self.progress:
                         self.progress(done, len(tasks))
-        return (json.loads(path.read_bytes())["result"] for path in paths)
+        return map(_load, paths)
 
     def tidy(self) -> None:
         """Remove saved results that this run did not use."""
         for path in set(self.folder.glob("*.json")) - self.used:
             path.unlink(missing_ok=True)
+        if self.folder.is_dir():
+            clear_abandoned(self.folder)
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:32]
 
 
-def spectra_digest(spectra: Spectra) -> str:
+def spectra_digest(spectra: "Spectra") -> str:
     total = hashlib.sha256()
     for array in (
         spectra.diameter,
@@ -95,25 +111,37 @@ def code_version() -> str:
     return source.hexdigest()
 
 
-def _saved(path: Path) -> bool | None:
+def _is_saved(path: Path, task: Task) -> bool:
     try:
         record = json.loads(path.read_bytes())
-        return record["sha256"] == digest(record["result"]) or None
+        return record["sha256"] == digest(record["result"]) and task.is_reusable(record["result"])
     except (OSError, ValueError, LookupError, TypeError):
-        return None
+        return False
+
+
+def _load(path: Path) -> Any:
+    record = json.loads(path.read_bytes())
+    for message in record.get("doubts", ()):
+        doubt(message)
+    return record["result"]
+
+
+def _check(version: str) -> None:
+    if version != code_version():
+        raise PolrainError(
+            "a worker has another version of polrain, numpy, scipy, pandas or rustmatrix"
+        )
 
 
 def _perform(
     path: str, version: str, function: Callable[..., Any], arguments: tuple
 ) -> tuple[str, str]:
     """The path, and the text to save there: made here to spare the main process."""
-    if version != code_version():
-        raise PolrainError(
-            "a worker has another version of polrain, numpy, scipy, pandas or rustmatrix"
-        )
+    _check(version)
     _set_up()
-    result = plain(function(*arguments))
-    return path, json.dumps({"sha256": digest(result), "result": result})
+    with doubts(quiet=True) as raised:
+        result = plain(function(*arguments))
+    return path, json.dumps({"sha256": digest(result), "result": result, "doubts": raised})
 
 
 @cache
@@ -124,45 +152,3 @@ def _set_up() -> None:
     threadpool_limits(1)
     # Once it has freed a block this large, glibc keeps a task's arrays' pages for the next task.
     np.empty(30 << 20, dtype=np.uint8)
-
-
-def _local(jobs: int, calls: Iterable[tuple]) -> Iterator[tuple[str, str]]:
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
-
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used)")
-            yield from parallel(joblib.delayed(_perform)(*call) for call in calls)
-    except TerminatedWorkerError:
-        raise PolrainError(
-            "a worker was killed, perhaps for lack of memory; run again to resume"
-        ) from None
-
-
-def _on_cluster(address: str, calls: Iterator[tuple]) -> Iterator[tuple[str, str]]:
-    """Tasks carry their own data, so that the scheduler can repeat those of a lost worker."""
-    distributed = optional("distributed", "cluster")
-    try:
-        with distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            pending = distributed.as_completed(loop=client.loop)
-            while True:
-                room = 2 * sum(client.nthreads().values()) + 2 - pending.count()
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    for call in islice(calls, max(room, 0)):
-                        pending.add(client.submit(_perform, *call, pure=False))
-                if pending.is_empty():
-                    return
-                yield next(pending).result()
-    except PolrainError:
-        raise
-    except (
-        OSError,
-        ValueError,
-        ImportError,
-        distributed.KilledWorker,
-        distributed.CancelledError,
-    ) as error:
-        raise PolrainError(f"scheduler {address}: {error}; finished work is kept") from None
