@@ -14,6 +14,7 @@ from polrain.files.output import PathLike
 from polrain.studies import results, schema, sites
 from polrain.studies import scenario as scenarios
 from polrain.studies.benchmark import study as benchmark
+from polrain.studies.errors import paths
 from polrain.studies.errors import study as errors
 from polrain.studies.published import reproduce
 from polrain.studies.results import Results
@@ -91,6 +92,8 @@ def _compute(
             found, extras = sites.compare(study, path.parent, workers)
         elif isinstance(study, schema.ErrorStudy):
             found = errors.budget(study, path.parent, workers)
+        elif isinstance(study, schema.PathStudy):
+            found = paths.budget(study, path.parent, workers)
         elif isinstance(study, schema.BenchmarkStudy):
             found = benchmark.rank(study, path.parent, algorithms, workers)
         else:

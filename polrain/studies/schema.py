@@ -1,6 +1,6 @@
 """The keys of scenario files."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -135,24 +135,70 @@ class ErrorStudy(Common):
     ]
 
 
+class Cells(Keys):
+    """Settings of `Rain.cells`."""
+
+    count: int = 24
+    peak: float = 45
+    radius: float = 2.2
+    background: float = 0.5
+    drop_size: float = 1
+
+
+def _draw_or_number(value: Any) -> Any:
+    return Draw.model_validate(value) if isinstance(value, dict) else value
+
+
+# Settings of `Radar` and `Scene` by name.
+Effects = dict[str, Annotated[Draw | bool | float, BeforeValidator(_draw_or_number)]]
+
+
+class PathStudy(Common):
+    kind: Literal["path_errors"]
+    rain: Source
+    model: OneModel
+    radar: Effects = {"samples": 40}
+    sources: Annotated[dict[str, Effects], Field(min_length=1, max_length=50)]
+    cells: Cells = Cells()
+    watch: Names = ["KDP", "PIA", "PIDA", "RATE", "DM"]
+    trials: Annotated[int, Field(ge=2, le=10_000)] = 16
+    rays: Annotated[int, Field(ge=1, le=720)] = 24
+    gates: Annotated[int, Field(ge=10, le=4000)] = 300
+    gate_length: float = 150
+    loss_classes: Annotated[list[Size], Field(min_length=1, max_length=30)] = [0, 1, 3, 10, 20]
+
+
+class Sweep(Keys):
+    """A real sweep. `number` counts the sweeps of its files from 0."""
+
+    files: Names
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    number: int = 0
+    band: str | float | None = None
+    freezing_height: float | None = None
+    fields: dict[str, str] = {}
+
+
 class BenchmarkStudy(Common):
     kind: Literal["benchmark"]
     version: int = 1
     set: Literal["test", "tuning"] = "test"
     bands: Names | None = None
-    cases: Names | None = None
+    cases: Annotated[list[str], BeforeValidator(listed)] | None = None
     algorithms: list[str] | None = None
     rain: Source | None = None
+    sweep: Annotated[list[Sweep], BeforeValidator(listed), Field(max_length=1000)] = []
 
 
 class PublishedStudy(Common):
     kind: Literal["published"]
 
 
-Scenario = CoefficientStudy | ErrorStudy | BenchmarkStudy | PublishedStudy
+Scenario = CoefficientStudy | ErrorStudy | PathStudy | BenchmarkStudy | PublishedStudy
 KINDS: dict[str, type[Scenario]] = {
     "coefficients": CoefficientStudy,
     "errors": ErrorStudy,
+    "path_errors": PathStudy,
     "benchmark": BenchmarkStudy,
     "published": PublishedStudy,
 }

@@ -35,7 +35,7 @@ class Run(NamedTuple):
 def bundled(name: str, sweep: "Dataset", all_settings: bool) -> Run:
     """Run one of polrain's methods or a peer. A crash is an error, so that none drops out."""
     try:
-        with _quiet():
+        with quiet():
             _warm_up(name, sweep.attrs["band"])
             start = time.process_time()
             settings = _settings(name, sweep.copy(deep=True))
@@ -54,7 +54,7 @@ def users(entry: Entry, name: str, sweep: "Dataset") -> Run:
         return _returned(Path(entry) / f"{name}.nc", sweep)
     own, start = sweep.copy(deep=True), time.process_time()
     try:
-        with _quiet():
+        with quiet():
             result = entry(own)
     except Exception as error:  # other people's code
         return Run({}, note=f"failed with {error!r:.300}")
@@ -79,7 +79,8 @@ def field(result: Any, name: str, sweep: "Dataset") -> FloatArray:
 
 def _settings(name: str, sweep: "Dataset") -> Iterator[tuple[str, Any]]:
     if name in OWN:
-        yield "", retrieval.process(sweep, method=OWN[name])
+        height = sweep.attrs.get("freezing_height")
+        yield "", retrieval.process(sweep, method=OWN[name], freezing_height=height)
     else:
         yield from peers.PEERS[name][0](sweep)
 
@@ -91,7 +92,8 @@ def _warm_up(name: str, band: str) -> None:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
+    """Keep warnings about single cases from the user's screen."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield

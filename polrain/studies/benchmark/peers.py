@@ -122,6 +122,8 @@ def wradlib(sweep: "Dataset") -> Settings:
     import wradlib
 
     given = phase, spacing, table, _ = _given(sweep)
+    # Its ZPHI looks up ranges that it has computed, which fails unless the steps are whole metres.
+    sweep = sweep.assign_coords(range=round(1000 * spacing) * (np.arange(phase.shape[1]) + 0.5))
     zh = sweep["DBZH"]
     for length in (3.5, 2, 6, 10):
         smooth, kdp = wradlib.dp.phidp_kdp_vulpiani(
@@ -129,7 +131,7 @@ def wradlib(sweep: "Dataset") -> Settings:
         )
         ah = wradlib.atten.specific_attenuation_zphi(
             sweep["PHIDP"].copy(data=smooth + 0 * phase),
-            zh if given.is_weather.all() else zh.where(given.is_weather),
+            zh.where(given.is_weather),
             table["ah_kdp"]["alpha"],
             table["ah_zh"]["b"],
         )

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray
-from polrain.errors import PolrainError, naming
+from polrain.errors import PolrainError, doubts, naming
 from polrain.forward import Echo
 from polrain.studies.benchmark import entrants
 from polrain.studies.benchmark.cases import Case
@@ -44,9 +44,10 @@ EXAMPLES = {1: ("convective", "folding", "hail"), 2: ("convective", "ice", "poor
 
 def score_bundled(case: AnyCase, names: list[str]) -> list[Row]:
     """The row `truth`, and a row for each of polrain's methods and each peer."""
-    sweep, truth = case.build()
+    with entrants.quiet(), doubts() as doubted:
+        sweep, truth = case.build()
     nothing = dict.fromkeys(QUANTITIES, np.full(sweep["DBZH"].shape, np.nan))
-    rows = [score("truth", Run({"": nothing}), case, sweep, truth)]
+    rows = [score("truth", Run({"": nothing}, note="; ".join(doubted[:1])), case, sweep, truth)]
     for name in names:
         with naming(f"{name}, {case.name}"):
             run = entrants.bundled(name, sweep, all_settings=case.version > 1)
@@ -59,7 +60,8 @@ def score_bundled(case: AnyCase, names: list[str]) -> list[Row]:
 
 def score_entries(case: AnyCase, entries: Mapping[str, Entry]) -> list[Row]:
     """A row for each of a user's algorithms."""
-    (sweep, truth), rows = case.build(), []
+    with entrants.quiet():
+        (sweep, truth), rows = case.build(), []
     for name, entry in entries.items():
         with naming(f"{name}, {case.name}"):
             rows.append(score(name, entrants.users(entry, case.name, sweep), case, sweep, truth))
