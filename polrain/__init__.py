@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from polrain.errors import PolrainError, PolrainWarning
 
 if TYPE_CHECKING:
-    from polrain import disdrometer, fitting, forward, io, retrieval, studies
+    from polrain import disdrometer, fitting, forward, io, plot, report, retrieval, studies
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,6 +17,8 @@ __all__ = [
     "fitting",
     "forward",
     "io",
+    "plot",
+    "report",
     "retrieval",
     "studies",
 ]

@@ -22,6 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+Overwrite = Annotated[
+    bool, option(None, "Replace files that polrain did not write.", "--overwrite")
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -41,11 +44,12 @@ def simulate(
     source: Source,
     radar: Band,
     drops: Drops,
+    overwrite: Overwrite = False,
 ) -> None:
     """Compute what a radar would see of each spectrum."""
     from polrain.commands import tables
 
-    tables.simulate(source, radar, drops, out)
+    tables.simulate(source, radar, drops, out, overwrite)
 
 
 @app.command()
@@ -57,17 +61,31 @@ def coefficients(
     drops: Drops,
     relation: Annotated[list[str] | None, option("Fitting", "Only these, by name.")] = None,
     method: Annotated[
-        str | None, option("Fitting", "linear, log, orthogonal or total; else by held-out error.")
+        str | None, option("Fitting", "total, linear, log, orthogonal or balanced.")
     ] = None,
     bootstrap: Annotated[int, option("Fitting", "Resamples of the rain events.")] = 1000,
     event_gap: Annotated[float, option("Fitting", "Dry minutes that end an event.")] = 120,
     sensitivity: Annotated[bool, option("Fitting", "Refit with other drop models.")] = True,
+    keep_spikes: Annotated[
+        bool, option("Fitting", "Fit on lone spectra that no rain can give.", "--keep-spikes")
+    ] = False,
+    all_figures: Annotated[
+        bool, option(None, "Draw every relation, not only the most used.", "--all-figures")
+    ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit the relations that retrievals need."""
     from polrain.commands import tables
 
-    fitting = {"method": method, "bootstrap": bootstrap, "event_gap": event_gap}
-    tables.coefficients(source, radar, drops, out, relation, sensitivity, fitting)
+    fitting = {
+        "method": method,
+        "bootstrap": bootstrap,
+        "event_gap": event_gap,
+        "keep_spikes": keep_spikes,
+    }
+    tables.coefficients(
+        source, radar, drops, out, relation, sensitivity, fitting, all_figures, overwrite
+    )
 
 
 @app.command()

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from polrain import fitting
@@ -11,21 +10,24 @@ from polrain.commands.options import Band, Drops
 from polrain.commands.source import Source
 from polrain.disdrometer import Spectra
 from polrain.disdrometer.settings import spectra_from
-from polrain.errors import PolrainError
-from polrain.files.output import check_folder, protect, table_suffix, write_csv, write_table
+from polrain.errors import PolrainError, doubts
+from polrain.files.folders import Staged, result_files, result_folder
+from polrain.files.output import table_suffix, write_table
+from polrain.fitting.coefficients import KIND
 from polrain.fitting.fitter import resolve
 from polrain.forward import Model
 from polrain.glossary import one_frequency
-from polrain.report import summary, terminal
+from polrain.report import digest, summary, terminal
 
 
-def simulate(source: Source, radar: Band, drops: Drops, out: Path) -> None:
-    table_suffix(out)
-    spectra, _, table = _simulate(source, radar, drops, [out])
-    write_table(out, table)
-    shown = table[["rain_rate", "dm", "zh", "zdr", "kdp", "ah", "rhohv", "delta"]]
-    shown = shown.replace(-np.inf, np.nan).agg(["min", "median", "max"]).T
-    terminal.show(shown.assign(unit=table.attrs["units"]).rename_axis("variable").reset_index())
+def simulate(source: Source, radar: Band, drops: Drops, out: Path, overwrite: bool = False) -> None:
+    model = _model(radar, drops)
+    files = [out, Path(f"{out}.json")] if table_suffix(out) == ".csv" else [out]
+    with result_files(files, inputs=source.files or (), overwrite=overwrite) as staged:
+        spectra, table = _simulate(source, model, staged)
+        write_table(staged.path / out.name, table)
+    terminal.say([*spectra.log.lines(), summary.model_line(table.attrs["model"])])
+    terminal.show(summary.extremes(table))
     terminal.say([f"wrote {len(spectra):,} spectra to {out}"])
 
 
@@ -37,40 +39,42 @@ def coefficients(
     relations: list[str] | None,
     with_sensitivity: bool,
     settings: dict[str, Any],
+    all_figures: bool = False,
+    overwrite: bool = False,
 ) -> None:
     from polrain.report import relations as report
 
-    check_folder(out)
+    model = _model(radar, drops)
     wanted = resolve([n for names in relations for n in names.split(",")] if relations else None)
-    outputs = [out / name for name in ("radar.parquet", "sensitivity.csv", "coefficients.csv")]
-    spectra, model, table = _simulate(source, radar, drops, outputs)
-    with terminal.progress("Fitting") as step:
-        fitted = fitting.fit(table, wanted, seed=source.seed, progress=step, **settings)
-    with terminal.progress("Trying other drop models") as step:
-        others: dict | None = None if with_sensitivity else {}
-        changes = fitting.sensitivity(spectra, model, fitted, alternatives=others, progress=step)
-    report.write(out / "report.html", fitted, table, spectra.log, changes)
-    write_table(outputs[0], table)
-    write_csv(outputs[1], changes.assign(format_version=1))
-    fitted.save(outputs[2])
-    shown = [fit for fit in fitted.values() if relations or fit.name in summary.HEADLINE]
-    terminal.show(summary.overview(shown))
-    terminal.say(summary.caveats(fitted))
-    terminal.say([f"wrote {len(fitted)} relations to {outputs[2]}; see {out / 'report.html'}"])
+    with (
+        doubts() as printed,
+        result_folder(
+            out, KIND, names=report.FILES, inputs=source.files or (), overwrite=overwrite
+        ) as staged,
+    ):
+        spectra, table = _simulate(source, model, staged)
+        with terminal.progress("Fitting") as step:
+            fitted = fitting.fit(table, wanted, seed=source.seed, progress=step, **settings)
+        with terminal.progress("Trying other drop models") as step:
+            others: dict | None = None if with_sensitivity else {}
+            moved = fitting.sensitivity(spectra, model, fitted, alternatives=others, progress=step)
+        bias = report.write_all(staged.path, fitted, spectra, table, moved, all_figures)
+    asked = [relation.name for relation in wanted] if relations else []
+    terminal.print_lines(digest.screen(fitted, spectra.log, bias, out, asked, printed))
 
 
-def _simulate(
-    source: Source, radar: Band, drops: Drops, outputs: list[Path]
-) -> tuple[Spectra, Model, pd.DataFrame]:
+def _model(radar: Band, drops: Drops) -> Model:
     frequency = one_frequency(radar.band, radar.frequency)
     if frequency is None:
         raise PolrainError("give --band or --frequency")
-    model = Model(frequency, **vars(drops))
+    return Model(frequency, **vars(drops))
+
+
+def _simulate(source: Source, model: Model, staged: Staged) -> tuple[Spectra, pd.DataFrame]:
     with terminal.progress("Reading") as step:
         spectra = spectra_from(**vars(source), progress=step)
-    protect([entry["name"] for entry in spectra.log.files], outputs)
+    staged.protect(entry["name"] for entry in spectra.log.files)
     table = model.simulate(spectra)
     if spectra.instrument is not None and len(set(spectra.instrument)) > 1:
         table["instrument"] = spectra.instrument
-    terminal.say([*spectra.log.lines(), summary.model_line(table.attrs["model"])])
-    return spectra, model, table
+    return spectra, table

@@ -49,11 +49,7 @@ def bias_by_class(
     limits = np.atleast_1d(floats(edges, "edges"))
     if limits.ndim > 1 or not limits.size or not (np.diff(limits, prepend=0) > 0).all():
         raise PolrainError("edges must be rain rates above 0 mm/h, in rising order")
-    labels = [
-        f"under {limits[0]:g}",
-        *(f"{low:g} to {high:g}" for low, high in itertools.pairwise(limits)),
-        f"over {limits[-1]:g}",
-    ]
+    labels = class_names(limits.tolist())
     sample = fitter.sample_for(coefficients, radar)
     group = np.digitize(sample.data["rain_rate"], limits)
     rows = []
@@ -78,6 +74,11 @@ def bias_by_class(
             bias, error = np.divide(misses, total or np.nan)
             rows.append((fit.name, quantity, label, int(count), bias, error))
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def class_names(edges: Sequence[float]) -> list[str]:
+    between = [f"{low:g} to {high:g}" for low, high in itertools.pairwise(edges)]
+    return [f"under {edges[0]:g}", *between, f"over {edges[-1]:g}"]
 
 
 def _judged(fit: Fit, data: Variables) -> tuple[str, FloatArray, FloatArray]:

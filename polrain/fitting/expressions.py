@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,24 @@ _OPERATORS: dict[type, Any] = {
     ast.GtE: np.greater_equal,
 }
 
+# The derivative of each function by each argument, from its result y. Conditions have none.
+_PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda y, a, b: 1.0, lambda y, a, b: 1.0),
+    np.subtract: (lambda y, a, b: 1.0, lambda y, a, b: -1.0),
+    np.multiply: (lambda y, a, b: b, lambda y, a, b: a),
+    np.divide: (lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
+    np.power: (lambda y, a, b: b * a ** (b - 1), lambda y, a, b: y * np.log(a + (a == 0))),
+    np.minimum: (lambda y, a, b: 1.0 * (a <= b), lambda y, a, b: 1.0 * (a > b)),
+    np.maximum: (lambda y, a, b: 1.0 * (a >= b), lambda y, a, b: 1.0 * (a < b)),
+    np.negative: (lambda y, a: -1.0,),
+    np.positive: (lambda y, a: 1.0,),
+    np.log10: (lambda y, a: 1 / (a * np.log(10)),),
+    np.log: (lambda y, a: 1 / a,),
+    np.exp: (lambda y, a: y,),
+    np.sqrt: (lambda y, a: 0.5 / y,),
+    np.abs: (lambda y, a: np.sign(a),),
+}
+
 Values = Mapping[str, Any]
 
 
@@ -57,6 +75,35 @@ def evaluate(text: str, values: Values) -> FloatArray:
         return np.asarray(_compile(text)[0](values), dtype=float)
 
 
+def derivatives(text: str, values: Values, parameters: tuple[str, ...]) -> list[FloatArray]:
+    """The derivative of an expression by each of these numbers among the values."""
+    tracked = {name: values[name] for name in names(text)}
+    tracked |= {name: _Tracked(values[name], {name: 1.0}) for name in parameters}
+    with np.errstate(all="ignore"):
+        slopes = getattr(_compile(text)[0](tracked), "slopes", {})
+    return [np.asarray(slopes.get(name, 0.0)) for name in parameters]
+
+
+class _Tracked(NamedTuple):
+    """A value with its derivatives by the parameters that it depends on."""
+
+    value: Any
+    slopes: dict[str, Any]
+
+
+def _call(function: Any, arguments: list[Any]) -> Any:
+    """Apply a function, and the chain rule to those arguments that are tracked."""
+    plain = [np.asarray(x.value if isinstance(x, _Tracked) else x, dtype=float) for x in arguments]
+    result = function(*plain)
+    slopes: dict[str, Any] = {}
+    for argument, partial in zip(arguments, _PARTIALS.get(function, ()), strict=False):
+        if isinstance(argument, _Tracked):
+            outer = partial(result, *plain)
+            for name, inner in argument.slopes.items():
+                slopes[name] = slopes[name] + outer * inner if name in slopes else outer * inner
+    return _Tracked(result, slopes) if slopes else result
+
+
 def names(*texts: str) -> list[str]:
     """The variables in these expressions, each once."""
     return list(dict.fromkeys(name for text in texts if text for name in _compile(text)[1]))
@@ -74,7 +121,7 @@ def _compile(text: str) -> tuple[Callable[[Values], Any], list[str]]:
 
     def apply(function: Any, depth: int, *nodes: ast.expr) -> Callable[[Values], Any]:
         parts = [build(node, depth + 1) for node in nodes]
-        return lambda v: function(*(np.asarray(part(v), dtype=float) for part in parts))
+        return lambda v: _call(function, [part(v) for part in parts])
 
     def build(node: ast.expr, depth: int) -> Callable[[Values], Any]:
         if depth > DEEPEST:

@@ -10,7 +10,7 @@ import pandas as pd
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.disdrometer.events import EVENT_GAP, rain_events
 from polrain.disdrometer.spectra import as_times
-from polrain.errors import PolrainError, choose, doubt, naming, whole
+from polrain.errors import PolrainError, choose, doubt, doubts, naming, whole
 from polrain.files.output import plain, versions
 from polrain.fitting import chains, ensemble, solvers, uncertainty
 from polrain.fitting.catalogue import DERIVED, RELATIONS, SLOPE_ESTIMATOR
@@ -102,12 +102,13 @@ def fit(
         raise PolrainError(f"bootstrap must be 0, or at least 100 samples, not {bootstrap}")
     whole("seed", seed)
     wanted = resolve(relations)
-    methods = _methods(wanted, method)
-    described = model_behind(radar, model)
     notes: list[str] = []
-    own = rainy_sample(radar, event_gap, notes, keep_spikes)
-    if own.doubt:
-        doubt(own.doubt)
+    with doubts() as found_doubts:
+        methods = _methods(wanted, method)
+        described = model_behind(radar, model)
+        own = rainy_sample(radar, event_gap, notes, keep_spikes)
+        if own.doubt:
+            doubt(own.doubt)
     fits: dict[str, Fit] = {}
     skipped: dict[str, str] = {}
     for done, relation in enumerate(wanted, 1):
@@ -145,6 +146,7 @@ def fit(
             "event_gap": event_gap,
             "keep_spikes": keep_spikes,
         },
+        "doubts": found_doubts,
         "versions": versions(),
     }
     return Coefficients(fits, described.get("frequency"), skipped, notes, plain(provenance))
@@ -229,10 +231,12 @@ def rainy_sample(
     )
 
 
-def sample_for(coefficients: Coefficients, radar: pd.DataFrame) -> Sample:
+def sample_for(
+    coefficients: Coefficients, radar: pd.DataFrame, event_gap: float = EVENT_GAP
+) -> Sample:
     """The rows that these coefficients would be fitted on, with the columns derived from them."""
     used = coefficients.provenance.get("settings", {})
-    sample = rainy_sample(radar, EVENT_GAP, [], used.get("keep_spikes", False))
+    sample = rainy_sample(radar, event_gap, [], used.get("keep_spikes", False))
     for fitted in coefficients.values():
         derive(sample, fitted)
     return sample

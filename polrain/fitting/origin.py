@@ -22,15 +22,19 @@ def model_behind(radar: pd.DataFrame, model: Model | None) -> dict[str, Any]:
     if not isinstance(model, Model):
         raise PolrainError(f"model must be a Model, not {type(model).__name__}")
     given = settings(model)
-    for name, value in stated.items():
-        if name != "engine" and given.get(name, value) != value:
-            raise PolrainError(
-                f"the table was simulated with {name} {value}, but the model has {given[name]};"
-                " leave out model=, or simulate the table again"
-            )
+    check_same_model(stated, given, "model=")
     if not stated:
         _compare_kdp(radar, model)
     return given
+
+
+def check_same_model(of_table: dict[str, Any], other: dict[str, Any], whose: str) -> None:
+    for name, value in of_table.items():
+        if name != "engine" and other.get(name, value) != value:
+            raise PolrainError(
+                f"the table was simulated with {name} {value}, but {whose} has {other[name]};"
+                " simulate the table again with that model"
+            )
 
 
 def _compare_kdp(radar: pd.DataFrame, model: Model) -> None:

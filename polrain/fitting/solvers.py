@@ -12,7 +12,7 @@ import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray
 from polrain.errors import PolrainError
-from polrain.fitting.expressions import Variables, evaluate
+from polrain.fitting.expressions import Variables, derivatives, evaluate, names
 from polrain.fitting.relation import Relation
 
 ITERATIONS = 200
@@ -38,27 +38,31 @@ class Curve:
     columns: dict[str, FloatArray]
 
     @classmethod
-    def over(cls, relation: Relation, data: Variables, size: int) -> tuple["Curve", BoolArray]:
-        """The curve over the rows where all that it needs is defined, and those rows."""
-
-        def column(text: str) -> FloatArray:
-            return np.broadcast_to(evaluate(text or "1", data), size)
-
-        y, factor = column(relation.target), column(relation.factor)
-        design = np.array([column(x) for x in relation.terms.values()]).reshape(-1, size)
-        rows = (column(relation.where) > 0) & np.isfinite(y) & np.isfinite(factor)
-        for name in relation.columns:
-            rows &= np.isfinite(data[name])
+    def at(cls, relation: Relation, data: Variables, size: int) -> "Curve":
+        """The curve at these inputs, with no target."""
+        factor = _column(relation.factor, data, size)
+        design = np.array([_column(x, data, size) for x in relation.terms.values()])
+        design = design.reshape(-1, size)
         if relation.form == "power":
             with np.errstate(all="ignore"):
                 design = np.concatenate([np.ones((1, size)), np.log(design)])
         elif relation.form == "log10":
             design = design * np.log(10)
+        inputs = [name for name in names(relation.expression) if name not in relation.start]
+        return cls(relation, np.full(size, np.nan), factor, design, {n: data[n] for n in inputs})
+
+    @classmethod
+    def over(cls, relation: Relation, data: Variables, size: int) -> tuple["Curve", BoolArray]:
+        """The curve over the rows where all that it needs is defined, and those rows."""
+        curve = replace(cls.at(relation, data, size), y=_column(relation.target, data, size))
+        rows = _column(relation.where, data, size) > 0
+        rows &= np.isfinite(curve.y) & np.isfinite(curve.factor)
+        for name in relation.columns:
+            rows &= np.isfinite(data[name])
         if relation.form in ("power", "log10"):
-            rows &= (y > 0) & (factor > 0)
-        rows &= np.isfinite(design).all(axis=0)
-        columns = {name: data[name] for name in relation.columns if relation.form == "formula"}
-        return cls(relation, y, factor, design, columns).take(rows), rows
+            rows &= (curve.y > 0) & (curve.factor > 0)
+        rows &= np.isfinite(curve.design).all(axis=0)
+        return curve.take(rows), rows
 
     def take(self, rows: BoolArray) -> "Curve":
         return replace(
@@ -79,10 +83,9 @@ class Curve:
     def gradient(self, theta: FloatArray, predicted: FloatArray) -> FloatArray:
         if self.relation.form != "formula":
             return self.design * (self.factor if self.relation.form == "sum" else predicted)
-        steps = np.diag(1e-5 * (np.abs(theta) + 1e-3))
-        return np.array(
-            [(self.predict(theta + h) - self.predict(theta - h)) / (2 * h.sum()) for h in steps]
-        )
+        values = Variables(self.columns, **dict(zip(self.relation.start, theta, strict=True)))
+        slopes = derivatives(self.relation.expression, values, tuple(self.relation.start))
+        return np.array([self.factor * slope for slope in slopes])
 
     def judged(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The estimate and the truth of what the relation is used for."""
@@ -99,6 +102,10 @@ class Curve:
         design = np.array([self.design[0], np.log(self.y)])
         forward = replace(self.relation, inverse=False)
         return replace(self, relation=forward, y=np.exp(self.design[1]), design=design)
+
+
+def _column(expression: str, data: Variables, size: int) -> FloatArray:
+    return np.broadcast_to(evaluate(expression or "1", data), size)
 
 
 def _invert(theta: FloatArray) -> FloatArray:

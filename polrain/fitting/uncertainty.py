@@ -37,21 +37,11 @@ def intervals(
     The bootstrap's quantile scales the jackknife's standard error, and is never less than
     Student's t for the effective number of events: a few storms hold most of the heavy rain.
     """
-    starts = np.flatnonzero(np.diff(event, prepend=event[0] - 1))
-    events, size = len(starts), len(theta)
-
-    def sums(at: FloatArray) -> FloatArray:
-        return np.add.reduceat(scores(at), starts, axis=1)
-
+    events, size = len(np.unique(event)), len(theta)
     with np.errstate(all="ignore"):
-        score = sums(theta)
-        steps = np.diag(1e-5 * (np.abs(theta) + 1e-3))
-        slope = np.array([(sums(theta - h) - sums(theta + h)) / (2 * h.sum()) for h in steps])
+        score, slope = _by_event(scores, theta, event)
         if not np.isfinite(slope).all():
             return np.full((2, size), np.nan)
-        # In units of the full fit's curvature every resample's matrix is close to the identity.
-        whiten = np.linalg.pinv(slope.sum(axis=2).T, rcond=1e-15)
-        score, slope = whiten @ score, whiten @ slope
 
         def refit(weights: FloatArray) -> tuple[FloatArray, FloatArray]:
             matrix = (weights @ slope.reshape(-1, events).T).reshape(-1, size, size).swapaxes(1, 2)
@@ -62,8 +52,7 @@ def intervals(
             return shift, np.sqrt(variance[:, :, 0])
 
         # Leaving out one event at a time shows how few events the fit really rests on.
-        without = np.eye(size) * (1 + 1e-9) - slope.transpose(2, 1, 0)
-        moves = np.square(np.linalg.solve(without, score.T[:, :, None])[:, :, 0])
+        moves = np.square(_moves(score, slope))
         error = np.sqrt(moves.sum(axis=0))
         effective = moves.sum(axis=0) ** 2 / np.square(moves).sum(axis=0)
         t = np.concatenate([np.divide(*refit(w)) for w in resamples(events, samples, seed)])
@@ -71,6 +60,38 @@ def intervals(
         reach = np.maximum(reach, stdtrit(effective, (1 + LEVEL) / 2))
         half = np.where(error <= 1e-12 * np.abs(theta), 0, reach * error)
     return np.where(np.isfinite(half), [theta - half, theta + half], np.nan)
+
+
+def jackknife(
+    scores: Callable[[FloatArray], FloatArray], theta: FloatArray, event: IntArray
+) -> FloatArray:
+    """How far the parameters move when each event is left out: (events, parameters)."""
+    with np.errstate(all="ignore"):
+        return _moves(*_by_event(scores, theta, event))
+
+
+def _by_event(
+    scores: Callable[[FloatArray], FloatArray], theta: FloatArray, event: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each event's summed score, and its derivatives by the parameters."""
+    starts = np.flatnonzero(np.diff(event, prepend=event[0] - 1))
+
+    def sums(at: FloatArray) -> FloatArray:
+        return np.add.reduceat(scores(at), starts, axis=1)
+
+    score = sums(theta)
+    steps = np.diag(1e-5 * (np.abs(theta) + 1e-3))
+    slope = np.array([(sums(theta - h) - sums(theta + h)) / (2 * h.sum()) for h in steps])
+    if not np.isfinite(slope).all():
+        return score, slope
+    # In units of the full fit's curvature every resample's matrix is close to the identity.
+    whiten = np.linalg.pinv(slope.sum(axis=2).T, rcond=1e-15)
+    return whiten @ score, whiten @ slope
+
+
+def _moves(score: FloatArray, slope: FloatArray) -> FloatArray:
+    without = np.eye(len(score)) * (1 + 1e-9) - slope.transpose(2, 1, 0)
+    return np.linalg.solve(without, score.T[:, :, None])[:, :, 0]
 
 
 def folds(event: IntArray, seed: int) -> IntArray:

@@ -3,6 +3,7 @@
 import re
 
 from polrain.fitting.fitted import Fit
+from polrain.glossary import VARIABLES
 
 # What most users came for.
 HEADLINE = {"ah_kdp": "α", "adp_kdp": "β", "rate_kdp": "R(K_dp)", "zh_rate": "Z-R"}
@@ -27,6 +28,26 @@ SYMBOLS = {
     "fitted_alpha": "α",
     "fitted_beta": "β",
 }
+# In text from `in_symbols`: what is set low, and what is set high.
+SUBSCRIPT, EXPONENT = r"(?<=\b[AKZDNξ])_(dp|dr|[hvmw])\b", r"\^(-?[\d.]+(?:e[-+]\d+)?|[a-z]\b)"
+_UNITS = {
+    "mm h-1": "mm/h",
+    "g m-3": "g/m³",
+    "m-3 mm-1": "m⁻³ mm⁻¹",
+    "mm-1": "mm⁻¹",
+    "deg": "°",
+    "deg km-1": "°/km",
+    "dB km-1": "dB/km",
+    "dB deg-1": "dB/°",
+    "mm6 m-3": "mm⁶/m³",
+    "1": "",
+}
+
+
+def unit(column: str) -> str:
+    """The unit of a column for people to read. A pure number or an expression has none."""
+    stated = VARIABLES.get(column, ("",))[0]
+    return _UNITS.get(stated, stated)
 
 
 def significant(value: float) -> str:

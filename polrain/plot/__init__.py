@@ -5,15 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from polrain.plot.canvas import save
+    from polrain.plot.drops import spectra
+    from polrain.plot.relations import relation
 
 # The module of each function. It is imported on first use, so that a figure of spectra does not
 # wait for the radar libraries.
 _MODULES = {
+    "relation": "relations",
     "save": "canvas",
+    "spectra": "drops",
 }
 
 __all__ = [
+    "relation",
     "save",
+    "spectra",
 ]
 
 

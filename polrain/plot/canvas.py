@@ -1,5 +1,6 @@
 """What all figures share: their axes, labels, colours and files."""
 
+import io
 import math
 from pathlib import Path
 
@@ -80,6 +81,13 @@ def legend(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         for text in axes.legend(fontsize=7, frameon=False).get_texts():
             text.set_parse_math(False)
+
+
+def as_png(figure: Figure) -> bytes:
+    """The content of a PNG file that is fit for print, and marked as polrain's."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=PRINT_DPI, metadata={"Software": "polrain"})
+    return image.getvalue()
 
 
 def save(figure: Figure | Axes, path: PathLike, *, overwrite: bool = False) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 from polrain.fitting import Fit
 from polrain.report.figures import label, legend, panels
 from polrain.report.page import Page
-from polrain.report.relations import axis_name
+from polrain.report.summary import axis_name
 from polrain.studies.sites import SETTINGS
 
 MOST_CURVES, MOST_PANELS = 16, 24

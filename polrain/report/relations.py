@@ -1,19 +1,97 @@
-"""The report of `polrain coefficients`: each relation over its data."""
+"""The result of `polrain coefficients`: its tables, its figures and its report."""
 
-import numpy as np
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
 import pandas as pd
+from matplotlib.axes import Axes
 
-from polrain.arrays import FloatArray
+from polrain.disdrometer import Spectra
 from polrain.disdrometer.log import ReadLog
-from polrain.files.output import PathLike
-from polrain.fitting import RELATIONS, Coefficients, Fit, fitter
-from polrain.fitting.solvers import Curve
-from polrain.glossary import VARIABLES
+from polrain.errors import PolrainError
+from polrain.files.folders import result_folder
+from polrain.files.output import PathLike, write_csv, write_table
+from polrain.fitting import Coefficients, Fit, bands, bias_by_class, fitter, wording
+from polrain.fitting.coefficients import KIND, RADAR_NAME, TABLE_NAME, write_files
+from polrain.fitting.expressions import names
+from polrain.fitting.origin import check_same_model
+from polrain.plot import canvas, drops, relations
 from polrain.report import summary
-from polrain.report.page import Page
-from polrain.report.sketch import Axis, sketch
+from polrain.report.page import Card, Page
 
-MOST_POINTS = 2000
+REPORT, BIAS, SENSITIVITY = "report.html", "bias.csv", "sensitivity.csv"
+FIGURES, SPECTRA = "figures", "mean-spectra"  # no relation can have a hyphen in its name
+FILES = (TABLE_NAME, "coefficients.json", RADAR_NAME, REPORT, BIAS, SENSITIVITY)
+COLUMN = (3.5, 2.9)  # inches: a figure that fills one column of a journal
+MOST_DRAWN = (
+    12  # in a larger table, only the most used relations are drawn unless all are asked for
+)
+
+
+def save_coefficients(
+    out: PathLike,
+    coefficients: Coefficients,
+    spectra: Spectra,
+    radar: pd.DataFrame,
+    *,
+    sensitivity: pd.DataFrame | None = None,
+    all_figures: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Write the folder of `polrain coefficients`: the tables, the figures and the report.
+
+    All the files go in together, or none does.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder.
+    coefficients : Coefficients
+        The result of `fitting.fit`.
+    spectra : Spectra
+        The rain that was fitted.
+    radar : DataFrame
+        The table of `Model.simulate` for these spectra.
+    sensitivity : DataFrame, optional
+        The result of `fitting.sensitivity`.
+    all_figures : bool
+        Whether to draw every relation of a large table, and not only the most used ones.
+    overwrite : bool
+        Whether to replace files that polrain did not write, or a result of another kind.
+    """
+    if not isinstance(coefficients, Coefficients) or "spectra" not in coefficients.provenance:
+        raise PolrainError("a report needs the result of fitting.fit; use .save() for other tables")
+    if not isinstance(spectra, Spectra) or not isinstance(radar, pd.DataFrame):
+        raise PolrainError("a report needs the Spectra, and then the table of Model.simulate")
+    check_same_model(radar.attrs.get("model", {}), coefficients.provenance["model"], "the fit")
+    inputs = [entry["name"] for entry in spectra.log.files]
+    with result_folder(out, KIND, names=FILES, inputs=inputs, overwrite=overwrite) as staged:
+        write_all(staged.path, coefficients, spectra, radar, sensitivity, all_figures)
+
+
+def write_all(
+    folder: Path,
+    coefficients: Coefficients,
+    spectra: Spectra,
+    radar: pd.DataFrame,
+    sensitivity: pd.DataFrame | None,
+    all_figures: bool,
+) -> pd.DataFrame:
+    """Fill a staging folder, and return the bias by rain class."""
+    bias = bias_by_class(coefficients, radar)
+    pictures = _pictures(coefficients, radar, all_figures)
+    pictures[SPECTRA] = _picture(partial(drops.spectra, spectra))
+    (folder / FIGURES).mkdir()
+    for name, png in pictures.items():
+        (folder / FIGURES / f"{name}.png").write_bytes(png)
+    _page(coefficients, spectra.log, bias, sensitivity, pictures).save(folder / REPORT)
+    write_table(folder / RADAR_NAME, radar)
+    write_csv(folder / BIAS, bias.assign(format_version=1))
+    if sensitivity is not None:
+        write_csv(folder / SENSITIVITY, sensitivity.assign(format_version=1))
+    write_files(coefficients, folder / TABLE_NAME)
+    return bias
 
 
 def write(
@@ -23,92 +101,120 @@ def write(
     log: ReadLog,
     sensitivity: pd.DataFrame | None,
 ) -> None:
+    """Write the report alone, with its figures inside it."""
+    bias, pictures = bias_by_class(coefficients, radar), _pictures(coefficients, radar, False)
+    _page(coefficients, log, bias, sensitivity, pictures).save(path)
+
+
+def _pictures(coefficients: Coefficients, radar: pd.DataFrame, every: bool) -> dict[str, bytes]:
     record = coefficients.provenance
-    synthetic = "synthetic " * bool(log.settings.get("synthetic"))
-    page = Page(f"Radar coefficients at {coefficients.frequency:g} GHz")
+    own = fitter.sample_for(coefficients, radar, record["settings"]["event_gap"])
+    pictures = {}
+    for name, fit in coefficients.items():
+        if every or len(coefficients) <= MOST_DRAWN or name in (*wording.HEADLINE, *summary.COMMON):
+            sample = own
+            if bands.relation_of(fit).ensemble:
+                if str(record["model"]["permittivity"]).startswith("function "):
+                    continue  # the record cannot give the function back
+                sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"], name)
+            pictures[name] = _picture(partial(relations.draw, fit, sample))
+    return pictures
+
+
+def _picture(draw: Callable[[Axes], Axes]) -> bytes:
+    figure, axes = canvas.single(*COLUMN)
+    draw(axes)
+    return canvas.as_png(figure)
+
+
+def _page(
+    coefficients: Coefficients,
+    log: ReadLog,
+    bias: pd.DataFrame,
+    sensitivity: pd.DataFrame | None,
+    pictures: dict[str, bytes],
+) -> Page:
+    at = f" at {coefficients.frequency:g} GHz" if coefficients.frequency else ""
+    page, model = Page(f"Radar coefficients{at}"), coefficients.provenance["model"]
+    settings = f", at {summary.model_line(model)}" if model else ""
+    page.paragraph(f"From {summary.origin(coefficients)}{settings}.")
+    page.items(summary.doubts(coefficients), doubts=True)
+    main = [name for name in wording.HEADLINE if name in coefficients]
+    page.cards(_card(coefficients[name], pictures[name]) for name in main)
+    absent = [name for name in wording.HEADLINE if name in coefficients.skipped]
+    page.items([f"{n} is not fitted: {coefficients.skipped[n]}" for n in absent], doubts=True)
     page.paragraph(
-        f"From {record['spectra']:,} {synthetic}spectra in {record['events']:,} rain"
-        f" event{'s' * (record['events'] != 1)}, at {summary.model_line(record['model'])}."
+        "The 95% intervals cover the choice of rain events, not the instrument or the drop model."
+        " The error is the summed absolute error over the summed truth, on events held out of the"
+        " fit; * marks that of the fit itself."
     )
-    page.items(summary.caveats(coefficients))
-    page.heading("Relations")
-    page.paragraph(
-        "z and xi are zh and zdr in linear units. Error and bias are sums of the absolute and the"
-        " signed error over the sum of the truth, on rain events held out of the fit; * marks those"
-        " of the fit itself. The intervals cover the choice of events, not the drop model."
-    )
+    _bias(page, coefficients, bias, main)
+    page.heading("The input")
+    page.items([*log.lines(), *coefficients.notes])
+    page.cards(Card(png, "Drop sizes") for name, png in pictures.items() if name == SPECTRA)
+    if others := [name for name in pictures if name in coefficients and name not in main]:
+        page.heading("Other relations")
+        page.cards(_card(coefficients[name], pictures[name]) for name in others)
+    page.heading("All relations")
+    page.paragraph("z and xi are zh and zdr in linear units. coefficients.csv has every digit.")
     page.table(summary.overview(coefficients.values()))
-    page.heading("Each relation over its data")
-    own = fitter.rainy_sample(radar, record["settings"]["event_gap"], [])
-    drawings = []
-    for fit in coefficients.values():
-        fitter.derive(own, fit)
-        sample = own
-        if RELATIONS[fit.name].ensemble:
-            sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"], fit.name)
-        drawings.append(_draw(fit, sample))
-    page.sketches(
-        drawings,
-        f"Up to about {MOST_POINTS:,} spectra in blue and the fit in red. A relation of several"
-        " variables is shown as its estimate against the truth.",
-    )
+    page.items(summary.caveats(coefficients))
+    if rest := [name for name in coefficients if name not in _laws(coefficients, main)]:
+        page.heading("Bias of the other relations by rain class")
+        page.table(summary.bias_table(bias, rest))
     if sensitivity is not None and len(sensitivity):
-        page.heading("Sensitivity to the drop model")
-        tried = sensitivity.groupby("source", sort=False)["setting"].unique()
-        page.paragraph(
-            "The lowest and highest change when one setting is replaced: "
-            + "; ".join(f"{source} {', '.join(values)}" for source, values in tried.items())
-        )
-        page.table(_changes(sensitivity))
-    page.heading("Input")
-    page.items([*log.lines(), *(entry["name"] for entry in log.files)])
-    page.save(path)
+        _sensitivity(page, sensitivity)
+    if log.files:
+        page.heading("Files read")
+        page.items(entry["name"] for entry in log.files)
+    return page
 
 
-def axis_name(name: str) -> str:
-    unit = VARIABLES.get(name, ("1",))[0]
-    return name if unit == "1" else f"{name} ({unit})"
+def _card(fit: Fit, png: bytes) -> Card:
+    equation, error = wording.equation(fit), summary.error_of(fit)
+    units = [
+        f"{wording.in_symbols(name)} in {wording.unit(name)}"
+        for name in names(fit.target, fit.formula)
+        if wording.unit(name)
+    ]
+    lines = [
+        summary.intervals(fit),
+        ", ".join(units),
+        f"{fit.name}, method {fit.method}" + (f", error {error}" if error else ""),
+    ]
+    return Card(png, equation if len(fit.parameters) <= 3 else fit.name, lines)
 
 
-def _draw(fit: Fit, sample: fitter.Sample) -> str:
-    relation = RELATIONS[fit.name]
-    curve, rows = Curve.over(relation, sample.data, len(sample.event))
-    if relation.form == "spread":
-        margin = max(fit["p95"] - fit["p05"], 1e-6) / 2
-        bins = int(np.clip(np.sqrt(len(curve.y)), 8, 50))
-        counts, edges = np.histogram(curve.y, bins, (fit["p05"] - margin, fit["p95"] + margin))
-        centres = Axis(
-            axis_name(fit.target), np.r_[edges[0], edges[:-1] + np.diff(edges) / 2, edges[-1]]
-        )
-        mode = np.full(2, fit["mode"]), np.array([0.0, counts.max()])
-        return sketch(fit.name, centres, Axis("spectra", np.r_[0.0, counts, 0]), mode, True)
-    order = np.argsort(curve.y)  # the heaviest rain is rare, so all of it is shown
-    shown = np.r_[order[: -100 : -(-len(order) // MOST_POINTS)], order[-100:]]
-    y = curve.y[shown]
-    if len(fit.inputs) == 1:
-        (name,) = fit.inputs
-        x, across = sample.data[name][rows][shown], axis_name(name)
-        line = np.unique(
-            np.r_[np.quantile(x, np.linspace(0, 1, 60)), np.linspace(x.min(), x.max(), 60)]
-        )
-        fitted = fit(**{name: line})
-    else:
-        x, across = fit(**{n: sample.data[n][rows][shown] for n in fit.inputs}), "estimate"
-        line = fitted = np.unique(np.nanquantile(x, np.linspace(0, 1, 60)))
-    log_y = relation.form in ("power", "log10") and _spans_decades(y)
-    log_x = log_y and _spans_decades(x) and fit.inputs not in (["zh"], ["zv"])
-    axes = Axis(across, x, log_x), Axis(axis_name(fit.target), y, log_y)
-    return sketch(fit.name, *axes, (line, fitted), False)
+def _laws(coefficients: Coefficients, main: Iterable[str]) -> list[str]:
+    return [*main, *(name for name in summary.COMMON if name in coefficients)]
 
 
-def _spans_decades(values: FloatArray) -> bool:
-    return bool(0 < 100 * np.nanmin(values) < np.nanmax(values))
+def _bias(page: Page, coefficients: Coefficients, bias: pd.DataFrame, main: list[str]) -> None:
+    table = summary.bias_table(bias, _laws(coefficients, main))
+    if table.empty:
+        return
+    page.heading("Bias by rain class")
+    page.paragraph(
+        "The summed estimate against the summed truth, by the true rain rate in mm/h, on the"
+        " spectra of the fit and without noise. One law cannot be right in every class."
+    )
+    counts = bias.groupby("rain_class", sort=False)["spectra"].max()
+    table.loc[len(table)] = ["spectra", "", *(f"{count:,}" for count in counts)]
+    page.table(table)
 
 
-def _changes(sensitivity: pd.DataFrame) -> pd.DataFrame:
+def _sensitivity(page: Page, sensitivity: pd.DataFrame) -> None:
     def span(change: pd.Series) -> str:
-        return f"{change.min():+.1%} to {change.max():+.1%}" if change.notna().any() else "no fit"
+        if change.isna().all():
+            return "no fit"
+        return f"{summary.percent(change.min(), 1)} to {summary.percent(change.max(), 1)}"
 
+    page.heading("Sensitivity to the drop model")
+    tried = sensitivity.groupby("source", sort=False)["setting"].unique()
+    page.paragraph(
+        "The lowest and highest change when one setting is replaced: "
+        + "; ".join(f"{source} {', '.join(values)}" for source, values in tried.items())
+    )
     grouped = sensitivity.groupby(["relation", "parameter", "source"], sort=False)["change"]
     order = pd.MultiIndex.from_frame(sensitivity[["relation", "parameter"]].drop_duplicates())
-    return grouped.agg(span).unstack().reindex(order).reset_index()
+    page.table(grouped.agg(span).unstack().reindex(order).reset_index())

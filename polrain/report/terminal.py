@@ -23,7 +23,11 @@ def say(lines: Iterable[str]) -> None:
     if len(shown) > MOST_LINES:
         hidden = f"({len(shown) - MOST_LINES:,} more lines are in the saved record)"
         shown = [*shown[:10], hidden, *shown[10 - MOST_LINES :]]
-    for line in shown:
+    print_lines(shown)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
         print(_printable(line))
 
 
