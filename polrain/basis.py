@@ -8,6 +8,7 @@ from polrain.errors import PolrainError
 
 
 def as_covariance(covariance: ArrayLike) -> ComplexArray:
+    """Complex matrices of the shape (..., 3, 3), with NaN where they are masked."""
     matrix: ComplexArray = np.ma.filled(np.ma.asarray(covariance, dtype=complex), np.nan)
     if matrix.shape[-2:] != (3, 3):
         raise PolrainError(f"a covariance must have the shape (..., 3, 3), not {matrix.shape}")
@@ -17,9 +18,21 @@ def as_covariance(covariance: ArrayLike) -> ComplexArray:
 def change_basis(
     covariance: ArrayLike, tilt: ArrayLike = 0, ellipticity: ArrayLike = 0
 ) -> ComplexArray:
-    """The covariance in the elliptical basis of a tilt and an ellipticity, in degrees.
+    """Express covariance matrices in another polarisation basis (Huang 2003, 1-10, 1-17, 1-18).
 
-    Huang (2003) 1-10, 1-17 and 1-18. Slant linear is tilt 45; circular is ellipticity ±45.
+    Parameters
+    ----------
+    covariance : array (..., 3, 3)
+        Matrices in the horizontal and vertical basis, in any unit.
+    tilt : array
+        Tilt of the new basis, degrees. Slant linear is 45.
+    ellipticity : array
+        Its ellipticity, degrees. Circular is ±45.
+
+    Returns
+    -------
+    array (..., 3, 3)
+        The matrices in that basis, in the same unit.
     """
     theta, tau = np.radians(together(tilt=floats(tilt), ellipticity=floats(ellipticity)))
     # The polarisation ratio is v/h. Keeping h and v apart avoids its pole at vertical polarisation.

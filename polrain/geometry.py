@@ -3,14 +3,30 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polrain.arrays import FloatArray, floats
+from polrain.arrays import FloatArray, floats, labelled
 
 EARTH_RADIUS = 6_371_000.0
 _EFFECTIVE = EARTH_RADIUS * 4 / 3
 
 
+@labelled("distance", "elevation")
 def beam_height(distance: ArrayLike, elevation: ArrayLike, altitude: float = 0) -> FloatArray:
-    """Height in m of the beam's centre at a range in m, for a radar at an altitude in m."""
+    """Give the height of the beam's centre, over an Earth of 4/3 its radius.
+
+    Parameters
+    ----------
+    distance : array
+        Range along the beam, m.
+    elevation : array
+        Elevation of the beam, degrees.
+    altitude : float
+        Height of the antenna above sea level, m.
+
+    Returns
+    -------
+    array
+        Height above sea level, m.
+    """
     r, rise = floats(distance, "range"), np.sin(np.radians(floats(elevation, "elevation")))
     return np.sqrt(r * r + _EFFECTIVE**2 + 2 * r * _EFFECTIVE * rise) - _EFFECTIVE + altitude
 
@@ -19,9 +35,9 @@ def ground_position(
     distance: FloatArray, azimuth: FloatArray, elevation: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """East and north of the radar, along the ground."""
-    tilt, turn = np.radians(elevation), np.radians(azimuth)
+    tilt, bearing = np.radians(elevation), np.radians(azimuth)
     arc = _EFFECTIVE * np.arctan2(distance * np.cos(tilt), _EFFECTIVE + distance * np.sin(tilt))
-    return arc * np.sin(turn), arc * np.cos(turn)
+    return arc * np.sin(bearing), arc * np.cos(bearing)
 
 
 def from_coordinates(

@@ -20,7 +20,15 @@ TAIL = 6.5  # standard deviations beyond which a bell holds less than 1e-9 of th
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Huang 4-12. `sigma` is a width, or a function of diameter in mm that gives one."""
+    """Canting with a Gaussian density on the sphere (Huang 2003, 4-12).
+
+    Parameters
+    ----------
+    sigma : float or callable
+        Width, degrees, or a function that gives it from the diameter in mm.
+    tilt : float
+        Mean canting angle, from horizontal towards vertical polarisation, degrees.
+    """
 
     sigma: float | Shape
     tilt: float = 0
@@ -43,7 +51,15 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Fisher:
-    """Huang 4-11, with the concentration `kappa`."""
+    """Canting with Fisher's density on the sphere (Huang 2003, 4-11).
+
+    Parameters
+    ----------
+    kappa : float
+        Concentration, without unit. The larger it is, the more upright the drops are.
+    tilt : float
+        Mean canting angle, from horizontal towards vertical polarisation, degrees.
+    """
 
     kappa: float
     tilt: float = 0
@@ -54,7 +70,20 @@ class Fisher:
 
     @classmethod
     def from_sigma(cls, sigma: float, tilt: float = 0) -> "Fisher":
-        """The Fisher distribution closest to a Gaussian of this width (Huang 4-14)."""
+        """Find the Fisher distribution closest to a Gaussian one (Huang 2003, 4-14).
+
+        Parameters
+        ----------
+        sigma : float
+            Width of the Gaussian, degrees.
+        tilt : float
+            Mean canting angle, from horizontal towards vertical polarisation, degrees.
+
+        Returns
+        -------
+        Fisher
+            The distribution.
+        """
         width = float(np.radians(within("canting width", sigma, 0.01, 90, "degrees")))
         return cls(2.0285 / (2 * width**2), tilt)
 
@@ -68,7 +97,17 @@ class Fisher:
 
 @dataclass(frozen=True)
 class Holt:
-    """Huang 4-15: a peak at the polar angle `theta0`, the narrower the larger `a` is."""
+    """Canting that peaks away from the vertical (Huang 2003, 4-15, after Holt).
+
+    Parameters
+    ----------
+    theta0 : float
+        Polar angle of the peak, degrees.
+    a : float
+        Sharpness of the peak, without unit.
+    tilt : float
+        Mean canting angle, from horizontal towards vertical polarisation, degrees.
+    """
 
     theta0: float
     a: float

@@ -18,14 +18,31 @@ from polrain.glossary import SPEED_OF_LIGHT, frequency_of
 DEFAULT_CANTING = Gaussian(7.5)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Model:
-    """How drops scatter at one frequency.
+    """How raindrops scatter at one frequency, by the T-matrix method.
 
-    `frequency` is in GHz or a band name, `temperature` in °C and `elevation` in degrees.
-    `shape` is a model's name, `linear:SLOPE` or a function of diameter in mm. `canting` is a
-    distribution, its spelling (`gaussian:10`) or None. `permittivity` is a model's name or a
-    function of (GHz, °C). `kw2` is the |K_w|² that scales reflectivity.
+    The radar variables are those of Huang (2003) 2-18 and Gálvez (2015) 2.8 to 2.15. The default
+    temperature, shape and canting are those of Gálvez 5.1.
+
+    Parameters
+    ----------
+    frequency : float or str
+        Frequency, GHz, or the name of a band.
+    temperature : float
+        Temperature of the drops, °C.
+    shape : str or callable
+        A shape model's name, `linear:SLOPE`, or a function from diameter (mm) to axis ratio.
+    canting : Gaussian, Fisher, Holt, str or None
+        Distribution of the drops' axes, or its spelling, as in `gaussian:10`. None is upright.
+    elevation : float
+        Elevation of the beam, degrees.
+    permittivity : str or callable
+        `turner2016`, `liebe1991`, `ray1972`, or a function from (GHz, °C) to the complex ε.
+    kw2 : float
+        The |K_w|² that scales reflectivity, without unit.
+    engine : str
+        The T-matrix library: `rustmatrix` or `pytmatrix`.
     """
 
     frequency: float
@@ -62,15 +79,30 @@ class Model:
             engine=choose("engine", engine, {name: name for name in solver.ENGINES}),
         )
 
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in settings(self).items())})"
+
     @property
     def wavelength(self) -> float:
-        """In mm."""
+        """The wavelength, mm."""
         return SPEED_OF_LIGHT / self.frequency
 
     def simulate(self, spectra: Spectra) -> pd.DataFrame:
-        """Radar variables and moments, a row per spectrum. `attrs` holds units and settings.
+        """Compute what the radar sees of each spectrum.
 
         A dry spectrum has -inf dBZ, no K_dp or attenuation, and NaN for ratios such as Z_dr.
+
+        Parameters
+        ----------
+        spectra : Spectra
+            Drop size distributions, m⁻³ mm⁻¹.
+
+        Returns
+        -------
+        DataFrame
+            A row per spectrum: `zh`, `zv` (dBZ), `zdr`, `ldr` (dB), `kdp` (°/km), `ah`, `av`, `adp`
+            (dB/km), `rhohv`, `delta` (degrees), the spectrum's moments, and `axis_ratio`.
+            `attrs` holds the units and the settings.
         """
         occupied = occupied_bins(spectra)
         rows = np.zeros((9, len(occupied)))
@@ -83,7 +115,18 @@ class Model:
         return table
 
     def covariance(self, spectra: Spectra) -> ComplexArray:
-        """Huang 1-16 with the shape (spectra, 3, 3), scaled so that [0, 0] is Z_h in mm⁶ m⁻³."""
+        """Compute the covariance matrix of each spectrum (Huang 2003, 1-16).
+
+        Parameters
+        ----------
+        spectra : Spectra
+            Drop size distributions, m⁻³ mm⁻¹.
+
+        Returns
+        -------
+        array (spectra, 3, 3)
+            Complex matrices, scaled so that [0, 0] is Z_h in mm⁶ m⁻³.
+        """
         occupied = occupied_bins(spectra)
         table = np.zeros((len(occupied), 9), dtype=complex)
         table[occupied] = per_drop(self, spectra.diameter[occupied])[0].reshape(-1, 9)
@@ -92,6 +135,7 @@ class Model:
 
 
 def changed(model: Model, **changes: Any) -> Model:
+    """A model with some settings replaced."""
     return Model(**vars(model) | changes)
 
 

@@ -47,7 +47,23 @@ MODELS: dict[str, Permittivity] = {m.__name__: m for m in (turner2016, liebe1991
 def refractive_index(
     frequency: float | str, temperature: float = 20, model: str | Permittivity = "turner2016"
 ) -> complex:
-    """√ε of water, by a named model or a function of (GHz, °C) that returns ε."""
+    """Give the complex refractive index of liquid water.
+
+    Parameters
+    ----------
+    frequency : float or str
+        Frequency, GHz, or the name of a band.
+    temperature : float
+        Temperature, °C.
+    model : str or callable
+        `turner2016` (Turner, Kneifel and Cadeddu), `liebe1991` (Liebe, Hufford and Manabe),
+        `ray1972`, or a function from (GHz, °C) to the complex permittivity ε.
+
+    Returns
+    -------
+    complex
+        √ε, with a positive imaginary part.
+    """
     celsius = within("temperature", temperature, COLDEST, WARMEST, "°C", "polrain takes °C, not K")
     function = model if callable(model) else choose("permittivity model", model, MODELS)
     gigahertz = frequency_of(frequency)

@@ -19,7 +19,13 @@ LARGEST = 10.0
 
 @dataclass(frozen=True)
 class LinearShape:
-    """Axis ratio 1.03 - slope × diameter (Huang 3-9), with the slope in mm⁻¹."""
+    """The axis ratio 1.03 - slope × diameter (Huang 2003, 3-9).
+
+    Parameters
+    ----------
+    slope : float
+        Fall of the axis ratio with diameter, mm⁻¹.
+    """
 
     slope: float
 
@@ -34,6 +40,7 @@ class LinearShape:
 
 
 def pruppacher_beard1970(diameter: FloatArray) -> FloatArray:
+    """The wind-tunnel line of Pruppacher and Beard (1970), as in Huang 2-20."""
     return LinearShape(0.062)(diameter)
 
 
@@ -46,6 +53,7 @@ def green1975(diameter: FloatArray) -> FloatArray:
 
 
 def beard_chuang1987(diameter: FloatArray) -> FloatArray:
+    """The equilibrium shape of Beard and Chuang (1987), fitted from 1 to 7 mm."""
     return np.polyval([-1.677e-4, 3.682e-3, -2.628e-2, 5.7e-4, 1.0048], diameter)
 
 
@@ -61,6 +69,7 @@ def brandes2002(diameter: FloatArray) -> FloatArray:
 
 
 def thurai2007(diameter: FloatArray) -> FloatArray:
+    """Drops that fell from a bridge, after Thurai et al. (2007); spheres under 0.7 mm."""
     small = np.polyval([-8.5e-3, -0.1317, 0.4698, -0.5165, 1.173], diameter)
     large = np.polyval([-4.095e-5, 7.66e-4, -3.99e-3, -6.25e-2, 1.065], diameter)
     return np.where(diameter < 0.7, 1.0, np.where(diameter < 1.5, small, large))
@@ -109,7 +118,21 @@ def per_diameter(name: str, function: Shape, diameter: FloatArray) -> FloatArray
 
 
 def axis_ratio(diameter: ArrayLike, shape: str | Shape = "thurai2007") -> FloatArray:
-    """Vertical over horizontal axis ratio, capped at 1, of a named shape model or a function."""
+    """Give the axis ratio of raindrops.
+
+    Parameters
+    ----------
+    diameter : array
+        Diameter of the sphere of equal volume, mm. Named models end at 10 mm.
+    shape : str or callable
+        `thurai2007`, `brandes2002`, `andsager1999`, `beard_chuang1987`, `green1975`,
+        `pruppacher_beard1970`, `linear:SLOPE`, or a function of the diameter.
+
+    Returns
+    -------
+    array
+        The vertical axis over the horizontal one, at most 1.
+    """
     size = floats(diameter, "diameter")
     if not callable(shape) and (size > LARGEST).any():
         raise PolrainError(

@@ -29,10 +29,12 @@ _FORTRAN = threading.Lock()
 
 
 def optical_size(diameter: FloatArray, wavelength: float, m: complex) -> FloatArray:
+    """(|m| + 2) π D / λ, which decides how hard a drop is to solve."""
     return (abs(m) + 2) * np.pi * diameter / wavelength
 
 
 def largest_optical_size(axis_ratio: FloatArray) -> FloatArray:
+    """The largest at which both engines converge."""
     return np.interp(axis_ratio, AXIS_RATIOS, OPTICAL_SIZES, left=0)
 
 
@@ -55,6 +57,7 @@ def amplitudes(
 
 
 def clear_cache() -> None:
+    """Forget the drops that were solved."""
     _table.cache_clear()
     _drop.cache_clear()
 

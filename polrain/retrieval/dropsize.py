@@ -13,7 +13,7 @@ from polrain.disdrometer.moments import FLUX
 from polrain.errors import choose, within
 from polrain.fitting import Coefficients
 from polrain.fitting.chains import mu_of_width
-from polrain.fitting.ranges import POSSIBLE, possible
+from polrain.fitting.ranges import POSSIBLE, is_within, possible
 from polrain.fitting.uncertainty import spread
 from polrain.glossary import BANDS, band_of
 from polrain.retrieval.flags import Estimate, Flag, FlagArray, judge, mark
@@ -24,6 +24,7 @@ Fields = dict[str, FloatArray]
 # Huang 3.1.2: the slope needs more than these, in dBZ, dB and °/km.
 STRONG_ZH, LEAST_ZDR, LEAST_KDP = 35.0, 0.2, 0.3
 LARGE_ZDR = 0.7  # dB, from which Huang 3-16b replaces 3-16a
+ENSEMBLE_SIZES = (0.5, 3.5)  # mm: the D0 of Huang 3-11, for laws that state no range
 MEDIAN = 3.67  # Λ D0 - μ of a gamma spectrum (Huang 3-4)
 SPEED_FACTOR, SPEED_POWER = 3.78, 0.67  # fall speed in m/s from diameter in mm (Huang 3-22)
 ZDR_LAWS = ("d0_zh_zdr", "nw_zh_zdr", "width_zh_zdr")
@@ -260,7 +261,8 @@ def _by_zdr(fields: Fields, coefficients: Coefficients) -> DropSize:
         return _light_rain(fields, coefficients)._replace(shape_slope=slope)
     size, intercept, width = (coefficients[name] for name in ZDR_LAWS)
     is_rain = np.isfinite(zh) & ((zh <= STRONG_ZH) | (zdr >= LEAST_ZDR))
-    d0, flag = judge(np.where(is_rain, size(**fields), np.nan), [zh, zdr], size.covers(**fields))
+    d0 = np.where(is_rain, size(**fields), np.nan)
+    flag = judge(d0, [zh, zdr], size.covers(**fields) & is_within(d0, size.spans.get("d0"))).flag
     # A spectrum narrower than any gamma has the greatest μ.
     mu = np.clip(np.nan_to_num(mu_of_width(width(**fields)), nan=np.inf), *POSSIBLE["mu"])
     return DropSize(10 ** np.minimum(intercept(**fields), 30), d0, mu, slope, flag)
@@ -286,10 +288,12 @@ def _by_kalogiros(fields: Fields, coefficients: Coefficients) -> DropSize:
 def _with_slope(
     fields: Fields, slope: FloatArray, coefficients: Coefficients
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """N_w, D0, and where their inputs are within the fitted ranges."""
+    """N_w, D0, and where they and their inputs are within the fitted ranges."""
     size, intercept = coefficients["d0_zh_zdr_slope"], coefficients["nw_zh_zdr_slope"]
     nw = 10 ** np.minimum(intercept(**fields, shape_slope=slope), 30)
-    return nw, size(**fields, shape_slope=slope), size.covers(**fields, shape_slope=slope)
+    d0 = size(**fields, shape_slope=slope)
+    is_usual = is_within(d0, size.spans.get("d0", ENSEMBLE_SIZES))
+    return nw, d0, is_usual & size.covers(**fields, shape_slope=slope)
 
 
 def _mu(
