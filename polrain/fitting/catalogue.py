@@ -159,7 +159,8 @@ _DROP_SIZE = [
         "mu",
         "a * shape_slope**b * d0**(c * shape_slope**d) / (xi - 1)"
         " - e * shape_slope**f * xi**(g * shape_slope**h)",
-        {"a": 203, "b": 1.89, "c": 2.23, "d": 0.04, "e": 3.16, "f": -0.05, "g": 0.37, "h": -0.35},
+        # Near the fit at S band. From the printed values it often fails at C band.
+        {"a": 150, "b": 1.6, "c": 2, "d": 0.05, "e": 9, "f": 0, "g": 0.005, "h": -1.3},
     ),
     Relation("d0_zdr_small", "d0", {"b": "zdr"}, where="0.2 <= zdr < 0.7"),
     Relation("d0_zdr_large", "d0", {"b": "zdr"}, where="zdr >= 0.7"),

@@ -145,7 +145,7 @@ def test_no_product_is_absurd_on_wild_inputs(name, wild, fitted):
 def test_no_product_is_absurd_on_a_real_sweep(path, data):
     sweep = io.read_radar(data(path), sweep=0)["sweep_0"].to_dataset()
     sweep = sweep.isel({sweep["time"].dims[0]: slice(None, None, 6)})
-    assert check_products(retrieval.process(sweep, products=["all"])) > 15
+    assert check_products(retrieval.process(sweep, products=["all"], freezing_height=9000)) > 15
 
 
 def test_products_carry_the_flags_of_their_inputs(fitted):
@@ -253,7 +253,8 @@ def test_sizes_and_slopes_that_rain_cannot_have_are_withheld():
     def flag(*values, zdr=1):
         return retrieval.drop_size(40, zdr, 1, table(*values), "kalogiros").flag
 
-    assert [flag(0.11, 6.9, 0.016), flag(7.9, 0.5, 0.119), flag(1, 3, zdr=0.1)] == [0, 0, 0]
+    assert [flag(0.51, 6.9, 0.016), flag(3.49, 0.5, 0.119), flag(1, 3, zdr=0.1)] == [0, 0, 0]
+    assert {flag(d0, 3) for d0 in (0.11, 0.49, 3.51, 7.9)} == {Flag.EXTRAPOLATED}
     for values in ((0.09, 3), (8.1, 3), (1, 7.1), (1, 3, 0.014), (1, 3, 0.121)):
         assert flag(*values) == Flag.NOT_APPLICABLE
     assert flag(1, 3, zdr=-0.1) == Flag.NOT_APPLICABLE
@@ -404,3 +405,10 @@ def test_kalogiros_refitted_on_pescara_is_near_his_equation_2(data):
     spectra = disdrometer.read(data("parsivel/pescara.zip"))
     law = fitting.refit_kalogiros(spectra, Model(9.37, canting="gaussian:15"))["d0_zh_zdr_slope"]
     assert [law["a"], law["b"]] == pytest.approx([0.75, 0.057], rel=0.15)
+
+
+@pytest.mark.parametrize("frequency", [5.3, 5.45])
+def test_huangs_mu_is_fitted_although_its_parameters_trade_off(frequency):
+    radar = Model(frequency).simulate(disdrometer.climate("gan", 100))
+    law = fitting.fit(radar, "mu_d0_zdr_slope", bootstrap=0)["mu_d0_zdr_slope"]
+    assert law.last_step_error < 0.65  # a constant has 0.7 on μ from -1 to 5
