@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from polrain import glossary, retrieval
-from polrain.arrays import BoolArray, FloatArray
+from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.errors import PolrainError, within
 from polrain.geometry import beam_height
 from polrain.retrieval import defaults
@@ -28,15 +28,16 @@ RAIN_RHOHV, WEATHER_RHOHV = 0.95, 0.85
 CORE_ZH, CORE_ZDR, CORE_RATE = 45.0, 1.0, 3.0  # dBZ, dB, and mm/h below which a core is lost
 BRIGHT_ZH = 30.0  # dBZ
 DRY_LOSS = 0.3  # dB: the most that the Z_h of a dry ray accounts for
-LIGHT_ZH = (20.0, 30.0)  # dBZ
-FRONT_PHASE, BEHIND_PHASE = 5.0, 40.0  # degrees
+DRY_RAIN = 10.0  # km of precipitation on a dry ray; more could be heavy rain behind an obstacle
+LIGHT_ZH = np.arange(15.0, 36.0, 2.5)  # dBZ: the edges of classes of light rain
+FRONT_PHASE, BEHIND_PHASE = 5.0, 30.0  # degrees
 PHASE_WINDOW = 5.0  # km
 FEWEST = 50  # gates, for a median
 
 
 @dataclass(frozen=True)
 class Gates:
-    """Where each check is made. `dry_rays` has one value for each ray."""
+    """Where each check is made. `dry_rays` is by ray, and `light_class` indexes `LIGHT_ZH`."""
 
     cores: BoolArray
     bright: BoolArray
@@ -44,6 +45,7 @@ class Gates:
     weather: BoolArray
     front: BoolArray
     behind: BoolArray
+    light_class: IntArray
 
 
 def check_sweep(
@@ -68,7 +70,8 @@ def check_sweep(
         the share of the `bright` gates of rain with no rate; `dry_ray_loss`, the 95th percentile
         of the loss on the `dry_rays`, dB; `streaks`, the RMS difference of the loss from that of
         the neighbouring rays, beside the `mean_loss`, dB; and `zdr_shift`, the median Z_dr of the
-        light rain `behind` 40° of phase less that in front, dB. A check that cannot be made is NaN.
+        light rain `behind` 30° of phase less that of equally bright rain in front, dB. A check that
+        cannot be made is NaN.
     """
     sweep, order = standard(result, band)
     given = {
@@ -133,14 +136,18 @@ def choose_gates(sweep: "Dataset", freezing_height: float | None) -> Gates:
     likely_loss = 2 * spacing * np.nansum(table["ah_zh"](zh=np.where(weather, zh, np.nan)), axis=1)
     phase = smooth_phase(sweep, spacing)
     likely_zh = zh + table["ah_kdp"]["alpha"] * np.maximum(phase, 0)
-    light = rain & (likely_zh >= LIGHT_ZH[0]) & (likely_zh < LIGHT_ZH[1])
+    light = rain & (likely_zh >= LIGHT_ZH[0]) & (likely_zh < LIGHT_ZH[-1])
+    light_class, front = np.digitize(likely_zh, LIGHT_ZH), light & (phase < FRONT_PHASE)
+    is_known = np.bincount(light_class[front], minlength=len(LIGHT_ZH) + 1) >= FEWEST
+    wet_length = spacing * (weather & (rhohv > RAIN_RHOHV)).sum(axis=1)
     return Gates(
         cores=rain & (zh >= CORE_ZH) & (zdr > CORE_ZDR),
         bright=rain & (zh >= BRIGHT_ZH),
-        dry_rays=(likely_loss < DRY_LOSS) & np.isfinite(zh).any(axis=1),
+        dry_rays=(likely_loss < DRY_LOSS) & (wet_length < DRY_RAIN) & np.isfinite(zh).any(axis=1),
         weather=weather,
-        front=light & (phase < FRONT_PHASE),
-        behind=light & (phase > BEHIND_PHASE),
+        front=front,
+        behind=light & (phase > BEHIND_PHASE) & is_known[light_class],
+        light_class=light_class,
     )
 
 
@@ -178,8 +185,10 @@ def evaluate(sweep: "Dataset", result: Any, gates: Gates) -> dict[str, float]:
         row["streaks"] = np.sqrt(_mean((loss[1:-1] - (loss[:-2] + loss[2:]) / 2) ** 2))
     if "ZDR_CORR" in found:
         zdr = np.where(np.isfinite(found["ZDR_CORR"]), found["ZDR_CORR"], sweep["ZDR"])
-        if min(gates.front.sum(), gates.behind.sum()) >= FEWEST:
-            row["zdr_shift"] = float(np.median(zdr[gates.behind]) - np.median(zdr[gates.front]))
+        if gates.behind.sum() >= FEWEST:
+            usual = pd.Series(zdr[gates.front]).groupby(gates.light_class[gates.front]).median()
+            expected = usual[gates.light_class[gates.behind]].to_numpy()
+            row["zdr_shift"] = float(np.median(zdr[gates.behind] - expected))
     return row
 
 

@@ -111,9 +111,10 @@ def _value(key: str, value: schema.Draw | float | bool, random: np.random.Genera
     if isinstance(value, schema.Draw):
         if value.choice:
             number = value.choice[random.integers(len(value.choice))]
-        else:
-            first, second = value.normal or value.uniform or ()
-            number = (random.normal if value.normal else random.uniform)(first, second)
+        elif value.normal:
+            number = random.normal(value.normal[0], value.normal[1])
+        elif value.uniform:
+            number = random.uniform(value.uniform[0], value.uniform[1])
     return round(number) if key in _WHOLE_NUMBERS and isinstance(number, float) else number
 
 
