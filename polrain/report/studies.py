@@ -1,27 +1,44 @@
 """The reports of `polrain run`, and their summaries for the terminal."""
 
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from polrain.report import comparison
-from polrain.report.figures import label, legend, panels
-from polrain.report.page import Page
+from polrain import plot
+from polrain.files.output import PathLike
+from polrain.report import benchmark, comparison
+from polrain.report.illustrated import Illustrated
 from polrain.studies import Results
-from polrain.studies.benchmark.peers import PEERS
+
+MOST_PANELS = 24
 
 
-def write(results: Results, path: Path) -> pd.DataFrame:
-    """Write the report, and return the table that sums it up."""
-    page = Page(results.title)
+def write(results: Results, path: PathLike) -> pd.DataFrame:
+    """Write a study's report, and its figures as PDF files in the folder `figures` beside it.
+
+    Parameters
+    ----------
+    results : Results
+        What `studies.run` returned.
+    path : str or path
+        The HTML file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A short table that sums the study up.
+    """
+    page = Illustrated(results.title, Path(path).parent)
+    page.items(results.record.get("doubts", ()), doubts=True)
     parts = {
         "coefficients": comparison.fill,
         "errors": _errors,
-        "benchmark": _benchmark,
+        "path_errors": _path_errors,
+        "benchmark": benchmark.fill,
         "published": _published,
     }
-    summary = parts[results.kind](page, results.tables)
+    summary = parts[results.kind](page, results)
     if results.notes:
         page.heading("Notes")
         page.items(results.notes)
@@ -29,139 +46,90 @@ def write(results: Results, path: Path) -> pd.DataFrame:
     return summary
 
 
-def _errors(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    errors, shares = tables["errors"], tables["shares"]
-    overall = shares[shares["rain_class"] == "all"].dropna(subset="share")
+def _overall(results: Results, by: str, columns: list[str]) -> pd.DataFrame:
+    """Each watch's errors under all sources, and the source with the largest share."""
+    errors, shares = results.tables["errors"], results.tables["shares"]
+    overall = shares[shares[by] == "all"].dropna(subset="share")
     largest = overall.loc[overall.groupby("watch")["share"].idxmax(), ["watch", "source", "share"]]
-    summary = errors.query("source == 'all' and rain_class == 'all'")
-    summary = summary[
-        ["watch", "unit", "reference", "bias", "bias_se", "spread", "spread_se", "missing"]
-    ]
-    summary = summary.merge(largest.rename(columns={"source": "largest source"}), how="left")
+    summary = errors.loc[(errors["source"] == "all") & (errors[by] == "all"), columns]
+    return summary.merge(largest.rename(columns={"source": "largest source"}), how="left")
+
+
+def _watch_heading(page: Illustrated, rows: pd.DataFrame) -> None:
+    watch, unit = rows["watch"].iloc[0], rows["unit"].iloc[0]
+    page.heading(f"{watch} ({unit})" if unit else watch)
+
+
+def _errors(page: Illustrated, results: Results) -> pd.DataFrame:
+    errors, shares = results.tables["errors"], results.tables["shares"]
+    columns = ["watch", "unit", "reference", "bias", "bias_se", "spread", "spread_se", "missing"]
+    summary = _overall(results, "rain_class", columns)
     page.paragraph(
-        "Errors with all sources together. The reference is the mean truth, and _se marks Monte"
-        " Carlo standard errors. Trials without an estimate are missing, and not in the figures."
+        "These are the errors with all sources together. The reference is the mean truth. Columns"
+        " that end in _se are Monte Carlo standard errors. Trials without an estimate are counted"
+        " as missing, and are not in the other numbers."
     )
     page.table(summary)
     page.heading("Each source's share of the variance")
-    figure, axes = panels(shares["watch"].nunique())
-    for panel, (watch, own) in zip(axes, shares.groupby("watch", sort=False), strict=True):
-        base = np.zeros(own["rain_class"].nunique())
-        for source, part in own.groupby("source", sort=False):
-            panel.bar(part["rain_class"], part["share"].fillna(0), bottom=base, label=source)
-            base += part["share"].fillna(0).to_numpy()
-        panel.set_xlim(-0.6, 4.6 if len(base) == 1 else None)
-        label(panel, str(watch), "rain class (mm/h)", "share")
-        if len(base) == 1:
-            legend(panel)
-    if len(base) > 1:
-        axes[-1].set_xlim(-0.6, 1.7 * len(base))
-        legend(axes[-1])
-    page.figure(
-        figure,
+    page.panels(
+        "shares",
+        [partial(plot.error_shares, results, w) for w in shares["watch"].unique()[:MOST_PANELS]],
         "A source that only shifts a value, as another climate's table does, shows in the bias.",
+        long_labels=True,
     )
-    for watch, own in errors.groupby("watch", sort=False):
-        page.heading(f"{watch} ({own['unit'].iloc[0]})".removesuffix(" ()"))
+    for _, own in errors.groupby("watch", sort=False):
+        _watch_heading(page, own)
         own = own.merge(shares[["watch", "rain_class", "source", "share"]], how="left")
         page.table(own[(own["spread"] > 0) | (own["bias"] != 0)].drop(columns=["watch", "unit"]))
     return summary
 
 
-def _with_interval(table: pd.DataFrame, name: str) -> list[str]:
-    rows = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-    return ["" if np.isnan(row[0]) else "{:.3g} ({:.3g} to {:.3g})".format(*row) for row in rows]
-
-
-def _scores(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    spans = {name: _with_interval(table, name) for name in ("rmse", "bias", "coverage", "ratio")}
-    return table[list(keys)].assign(**spans)
-
-
-def _benchmark(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    ranking, scores, examples = tables["ranking"], tables["scores"], tables["examples"]
+def _path_errors(page: Illustrated, results: Results) -> pd.DataFrame:
+    errors = results.tables["errors"]
+    columns = ["watch", "unit", "reference", "bias", "rmse", "rmse_se", "within_2_errors"]
+    summary = _overall(results, "path_loss", columns)
     page.paragraph(
-        "The cases are synthetic; brackets are 95% limits. The ratio is the RMSE over that of the"
-        " best peer. A missing estimate is scored as no K_dp, no correction and no rain."
+        "These are the errors of the default retrieval on synthetic sweeps, with all sources"
+        " together. The reference is the mean truth, and rmse_se is a Monte Carlo standard error."
+        " within_2_errors is the share of gates whose truth lies within twice the stated error."
     )
-    summary = _scores(ranking[ranking["band"] == "all"], "quantity", "unit", "rank", "algorithm")
-    page.heading("Ranking over all cases")
     page.table(summary)
-    page.heading("Seconds for 100,000 gates")
-    page.table(
-        tables["times"][["algorithm"]].assign(seconds=_with_interval(tables["times"], "seconds"))
+    watches = errors["watch"].unique()
+    page.heading("Errors by path loss")
+    page.panels(
+        "path-errors",
+        [partial(plot.path_errors, results, watch) for watch in watches],
+        "The baseline is the scenario's radar alone. Each coloured line adds one source to it.",
+        long_labels=True,
     )
-    page.heading("Rain alone, on 100 m gates")
-    page.table(_scores(ranking[ranking["case"] == "rain"], "band", "quantity", "rank", "algorithm"))
-    page.heading("Where polrain loses to a peer")
-    lost = scores[(scores["algorithm"] == "polrain") & (scores["ratio"] > 1)]
-    if len(lost):
-        page.table(_scores(lost, "band", "case", "quantity", "best_peer"))
-    else:
-        page.paragraph(
-            "In no case." if scores["algorithm"].isin(PEERS).any() else "No peer took part."
-        )
-    page.heading("RMSE in each case")
-    by_case = scores.pivot_table("rmse", ["quantity", "band", "case"], "algorithm", sort=False)
-    page.table(by_case.reset_index())
-    if len(examples):
-        page.heading("Example rays")
-        colours = {
-            name: f"C{index}" for index, name in enumerate(examples["algorithm"].unique()[1:])
-        }
-        groups = examples[examples["quantity"] != "DM"].groupby(["case", "quantity"], sort=False)
-        figure, axes = panels(len(groups))
-        for panel, (names, own) in zip(axes, groups, strict=True):
-            for name, line in reversed(list(own.groupby("algorithm", sort=False))):
-                width = 1.3 if name in ("truth", "polrain") else 0.5
-                panel.plot(
-                    line["range_km"],
-                    line["value"],
-                    color=colours.get(name, "black"),
-                    linewidth=width,
-                    label=name,
-                )
-            label(panel, ", ".join(names), "range (km)")
-        legend(axes[0])
-        page.figure(
-            figure, "In each case, the ray with the third largest phase. The truth is black."
-        )
+    page.heading("Each source's share of the error")
+    page.panels(
+        "shares",
+        [partial(plot.error_shares, results, watch) for watch in watches],
+        "The baseline's mean square error, and what each source adds to it.",
+        long_labels=True,
+    )
+    for _, own in errors.groupby("watch", sort=False):
+        _watch_heading(page, own)
+        page.paragraph("The RMSE with each source, by path loss in dB:")
+        page.table(own.pivot_table("rmse", "source", "path_loss", sort=False).reset_index())
+        page.paragraph("All sources together. Gates without an estimate are counted as missing:")
+        page.table(own[own["source"] == "all"].drop(columns=["watch", "unit", "source"]))
     return summary
 
 
-def _published(page: Page, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    table = tables["comparison"]
+def _published(page: Illustrated, results: Results) -> pd.DataFrame:
+    table, curves = results.tables["comparison"], results.tables["curves"]
     gaps = table.assign(gap=100 * table["relative"].abs()).dropna(subset="gap")
     summary = gaps.groupby(["paper", "item"], sort=False)["gap"].agg(["size", "median", "max"])
-    summary = (
-        summary.set_axis(["values", "median gap (%)", "largest gap (%)"], axis=1)
-        .round(1)
-        .reset_index()
-    )
+    summary.columns = ["values", "median gap (%)", "largest gap (%)"]
+    summary = summary.round(1).reset_index()
     page.table(summary)
     for paper, own in table.groupby("paper", sort=False):
         page.heading(str(paper))
-        figures = (
-            tables["curves"]
-            .query("paper == @paper")
-            .groupby(["figure", "x_label", "y_label"], sort=False)
-        )
-        figure, axes = panels(len(figures), 3, 3.4)
-        for panel, (names, curves) in zip(axes, figures, strict=True):
-            colours: dict[str, str] = {}
-            for name, line in curves.groupby("series", sort=False):
-                subject = str(name).removeprefix("printed").removeprefix("ours").strip(" ,")
-                colour = colours.setdefault(subject, f"C{len(colours)}")
-                panel.plot(
-                    line["x"],
-                    line["y"],
-                    "--" if str(name).startswith("printed") else "-",
-                    color=colour,
-                    label=name,
-                )
-            label(panel, *names)
-            legend(panel)
-        page.figure(figure, "Dashed lines come from printed values.")
+        figures = curves.loc[curves["paper"] == paper, "figure"].unique()
+        plots = [partial(plot.published, results, figure) for figure in figures]
+        page.panels(str(paper).replace("á", "a"), plots, "Dashed lines come from printed values.")
         repeats = own["note"].eq(own["note"].shift()) & (own["note"] != "")
         page.table(own.drop(columns="paper").assign(note=own["note"].mask(repeats, "as above")))
     return summary

@@ -13,6 +13,7 @@ RECORD, REPORT = "record.json", "report.html"
 _USUAL_TABLES = {
     "coefficients": ("coefficients", "by_dm", "histograms"),
     "errors": ("errors", "shares"),
+    "path_errors": ("errors", "shares"),
     "benchmark": ("summary", "ranking", "scores"),
     "published": ("comparison", "curves"),
 }
