@@ -1,5 +1,6 @@
 """The command line. Libraries are imported inside the commands, so that --help is instant."""
 
+import gc
 import io
 import os
 import signal
@@ -22,9 +23,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-Overwrite = Annotated[
-    bool, option(None, "Replace files that polrain did not write.", "--overwrite")
-]
 
 
 @app.callback(invoke_without_command=True)
@@ -187,6 +185,7 @@ def _print_doubts() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # importing the libraries makes many objects, and no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -45,14 +45,12 @@ def test_the_main_job(cli, drops, tmp_path):
     assert done.status == 0 and "rate_kdp" in done.out and "too few rain events" in done.out
     table = pd.read_csv(tmp_path / "results/coefficients.csv").set_index(["relation", "parameter"])
     radar = pd.read_parquet(tmp_path / "results/radar.parquet")
-    assert table.value["ah_kdp", "alpha"] == pytest.approx(
-        radar.kdp @ radar.ah / (radar.kdp @ radar.kdp)
-    )
+    assert table.value["ah_kdp", "alpha"] == pytest.approx(radar.ah.sum() / radar.kdp.sum())
     assert radar.attrs["units"]["kdp"] == "deg km-1" and {"low", "high"} <= set(table)
     record = json.loads((tmp_path / "results/coefficients.json").read_text(encoding="utf-8"))
     assert record["model"]["temperature"] == 10 and drops.name in record["source"]["files"]
     report = (tmp_path / "results/report.html").read_text(encoding="utf-8")
-    assert report.count("<svg") == len(fitting.load(tmp_path / "results"))
+    assert report.count("<img") == len(list(tmp_path.glob("results/figures/*.png"))) > 4
     assert "<b>" not in report and not re.search(r"https?:|<script|<link", report)
     assert fitting.fit(radar, "ah_kdp")["ah_kdp"]["alpha"] == table.value["ah_kdp", "alpha"]
 

@@ -41,10 +41,13 @@ def curve_limits(fit: Fit, sample: Sample, **inputs: Any) -> FloatArray | None:
     moves = half_width[None]
     if len(theta) > 1:
         curve, rows = Curve.over(relation, sample.data, len(sample.event))
-        if len(np.unique(sample.event[rows])) < uncertainty.FEWEST_FOR_INTERVALS:
-            return None
         method = fit.method if fit.method in relation.possible_methods else "log"
-        moves = uncertainty.jackknife(solvers.scores(curve, method), theta, sample.event[rows])
+        with np.errstate(all="ignore"):
+            defined = np.isfinite(solvers.scores(curve, method)(theta)).all(axis=0)
+        event = sample.event[rows][defined]
+        if len(np.unique(event)) < uncertainty.FEWEST_FOR_INTERVALS:
+            return None
+        moves = uncertainty.jackknife(solvers.scores(curve.take(defined), method), theta, event)
         with np.errstate(all="ignore"):
             moves = moves * np.median(half_width / np.linalg.norm(moves, axis=0))
     centre = fit(**inputs)

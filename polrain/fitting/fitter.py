@@ -291,7 +291,7 @@ def fit_one(
     """One relation, or `Unfit` with the reason."""
     curve, rows = _usable(relation, sample)
     event = sample.event[rows]
-    events = len(np.unique(event))
+    events = int(np.count_nonzero(np.diff(event))) + 1
     limits = np.full((2, len(relation.parameters)), np.nan)
     notes = ["fitted on synthetic gamma spectra with linear shapes"] if relation.ensemble else []
     if relation.form == "spread":
@@ -335,6 +335,24 @@ def fit_one(
     return replace(fitted, ranges=ranges, spans=spans_of(fitted, inputs, curve.y))
 
 
+def refit_one(relation: Relation, sample: Sample, earlier: Fit) -> Fit:
+    """Only the parameters, by the method of an earlier fit, and starting from its values."""
+    curve = _usable(relation, sample)[0]
+    if relation.form == "spread":
+        theta = uncertainty.spread(curve.y, np.zeros(len(curve.y), dtype=int), 0, 0)[0]
+    else:
+        start = np.array([earlier[name] for name in relation.parameters])
+        if relation.form == "power":
+            start[0] = np.log(start[0])
+        try:
+            theta = solvers.solve(curve, earlier.method, start)
+        except Unfit:
+            theta = solvers.solve(curve, earlier.method)
+        if relation.form == "power":
+            theta = np.r_[np.exp(theta[0]), theta[1:]]
+    return replace(earlier, parameters=dict(zip(relation.parameters, theta.tolist(), strict=True)))
+
+
 def _range(values: FloatArray, form: str) -> tuple[float, float]:
     """10 to the power of a polynomial runs wild where only a few spectra of giant drops hold it."""
     rank = -solvers.FEWEST_PER_TERM if form == "log10" else -1
@@ -348,8 +366,8 @@ def _usable(relation: Relation, sample: Sample) -> tuple[Curve, np.ndarray]:
         raise Unfit(f"too little rain: {size} spectra, and it needs {fewest}")
     data = sample.data
     if {"kdp", "rain_rate"} <= set(data) and "kdp" in relation.columns:
-        signal = data["kdp"] > 1e-9
-        if data["rain_rate"][signal].sum() < 0.5 * data["rain_rate"].sum():
+        rain_with_kdp = data["rain_rate"] @ (data["kdp"] > 1e-9)
+        if rain_with_kdp < 0.5 * data["rain_rate"].sum():
             raise Unfit("K_dp is not above zero in most of this rain, at these settings")
     curve, rows = Curve.over(relation, data, size)
     if rows.sum() < fewest:

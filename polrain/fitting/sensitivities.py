@@ -72,19 +72,28 @@ def sensitivity(
     if unknown := [name for name in coefficients if name not in known]:
         doubt(f"no sensitivity is given for {', '.join(unknown)}; declare them in relations=")
     used = coefficients.provenance.get("settings", {})
-    refit = partial(_refit, spectra, used.get("seed", 0), used.get("keep_spikes", False))
-    methods = {r.name: _method(r, coefficients[r.name].method) for r in wanted}
-    bases, failures = refit(model, wanted, methods, {}) if models and wanted else ({}, {})
-    methods |= {name: fit.method for name, fit in bases.items()}
-    on_ensemble = {name: fit for name, fit in bases.items() if known[name].ensemble}
+    refit = partial(_refit, spectra, used.get("seed", 0), used.get("keep_spikes", False), wanted)
+
+    def afresh(relation: Relation, sample: Callable[[], fitter.Sample]) -> Fit:
+        stated = coefficients[relation.name].method if relation.name in coefficients else ""
+        method = stated if stated in relation.possible_methods else None  # as for typed values
+        return fitter.fit_one(relation, sample(), method, 0, 0, hold_out=False)
+
+    def from_base(source: str, relation: Relation, sample: Callable[[], fitter.Sample]) -> Fit:
+        if relation.name not in bases:
+            raise Unfit(failures.get(relation.name, "the base cannot be fitted"))
+        if relation.ensemble and source in ("shape", "canting"):  # the ensemble has its own
+            return bases[relation.name]
+        return fitter.refit_one(relation, sample(), bases[relation.name])
+
+    bases, failures = refit(model, afresh) if models and wanted else ({}, {})
     rows = []
     for done, (source, other) in enumerate(models if wanted else [], 1):
         setting = str(settings(other)[source])
-        unchanged = on_ensemble if source in ("shape", "canting") else {}  # it has its own
-        fits, reasons = refit(other, wanted, methods, unchanged)
+        fits, reasons = refit(other, partial(from_base, source))
         for relation in wanted:
             name = relation.name
-            note = failures.get(name) or reasons.get(name, "")
+            note = reasons.get(name, "")
             for parameter in relation.parameters:
                 base = bases[name][parameter] if name in bases else np.nan
                 value = fits[name][parameter] if name in fits else np.nan
@@ -96,35 +105,29 @@ def sensitivity(
     return pd.DataFrame(rows, columns=columns)
 
 
-def _method(relation: Relation, stated: str) -> str | None:
-    """Typed and published values state no method of fitting."""
-    return stated if stated in relation.possible_methods else None
-
-
 def _refit(
     spectra: Spectra,
     seed: int,
     keep_spikes: bool,
-    model: Model,
     relations: list[Relation],
-    methods: dict[str, str | None],
-    unchanged: dict[str, Fit],
+    model: Model,
+    fit_one: Callable[[Relation, Callable[[], fitter.Sample]], Fit],
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """The fits under a model, and the reason for each one that is absent."""
     try:
         own = fitter.rainy_sample(model.simulate(spectra), fitter.EVENT_GAP, [], keep_spikes)
     except PolrainError as reason:  # such as a flatter shape outside the solver's range
         return {}, {relation.name: str(reason) for relation in relations}
-    fits, reasons = dict(unchanged), {}
+
+    def sample_of(relation: Relation) -> fitter.Sample:
+        sample = fitter.ensemble_sample(model, seed, relation.name) if relation.ensemble else own
+        fitter.check_columns(relation, sample, {})
+        return sample
+
+    fits, reasons = {}, {}
     for relation in fitter.resolve(relations):
         try:
-            if relation.name not in fits:
-                sample = (
-                    fitter.ensemble_sample(model, seed, relation.name) if relation.ensemble else own
-                )
-                fitter.check_columns(relation, sample, {})
-                method = methods.get(relation.name)
-                fits[relation.name] = fitter.fit_one(relation, sample, method, 0, seed, False)
+            fits[relation.name] = fit_one(relation, partial(sample_of, relation))
             fitter.derive(own, fits[relation.name])
         except Unfit as reason:
             reasons[relation.name] = str(reason)

@@ -40,7 +40,7 @@ class Curve:
     @classmethod
     def at(cls, relation: Relation, data: Variables, size: int) -> "Curve":
         """The curve at these inputs, with no target."""
-        factor = _column(relation.factor, data, size)
+        factor = np.array(_column(relation.factor, data, size))
         design = np.array([_column(x, data, size) for x in relation.terms.values()])
         design = design.reshape(-1, size)
         if relation.form == "power":
@@ -54,7 +54,9 @@ class Curve:
     @classmethod
     def over(cls, relation: Relation, data: Variables, size: int) -> tuple["Curve", BoolArray]:
         """The curve over the rows where all that it needs is defined, and those rows."""
-        curve = replace(cls.at(relation, data, size), y=_column(relation.target, data, size))
+        curve = replace(
+            cls.at(relation, data, size), y=np.array(_column(relation.target, data, size))
+        )
         rows = _column(relation.where, data, size) > 0
         rows &= np.isfinite(curve.y) & np.isfinite(curve.factor)
         for name in relation.columns:
@@ -62,7 +64,7 @@ class Curve:
         if relation.form in ("power", "log10"):
             rows &= (curve.y > 0) & (curve.factor > 0)
         rows &= np.isfinite(curve.design).all(axis=0)
-        return curve.take(rows), rows
+        return (curve if rows.all() else curve.take(rows)), rows
 
     def take(self, rows: BoolArray) -> "Curve":
         return replace(
@@ -132,8 +134,8 @@ def scores(curve: Curve, method: str) -> Callable[[FloatArray], FloatArray]:
         return across
 
     def along(theta: FloatArray) -> FloatArray:
-        residual, weight, gradient = _linearised(curve, method, theta, curve.predict(theta))
-        return gradient * (weight * residual)
+        residual, _, weighted = _linearised(curve, method, theta, curve.predict(theta))
+        return weighted * residual
 
     return along
 
@@ -166,8 +168,9 @@ def check_terms(curve: Curve) -> None:
         if relation.form != "power" and np.count_nonzero(values) < FEWEST_PER_TERM:
             raise Unfit(f"too little rain: fewer than {FEWEST_PER_TERM} spectra have {term}")
     if len(design):
-        unit = design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-300)
-        if np.linalg.eigvalsh(unit @ unit.T)[0] < 1e-12:
+        products = design @ design.T
+        norms = np.maximum(np.sqrt(np.diag(products)), 1e-150)
+        if np.linalg.eigvalsh(products / np.outer(norms, norms))[0] < 1e-12:
             raise Unfit("the spectra are too alike to tell its parameters apart")
 
 
@@ -223,17 +226,21 @@ def _orthogonal(curve: Curve) -> FloatArray:
 
 def _linearised(
     curve: Curve, method: str, theta: FloatArray, predicted: FloatArray
-) -> tuple[FloatArray, FloatArray | float, FloatArray]:
-    """Residual, weight and gradient of the weighted least squares problem at these parameters."""
-    gradient = curve.gradient(theta, predicted)
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The residual, the gradient, and the gradient times the weight of each spectrum."""
+    is_exponential = curve.relation.form in ("power", "log10")  # its gradient is design × estimate
     if method == "log":
-        return np.log(curve.y / predicted), 1.0, gradient / predicted
-    return curve.y - predicted, 1.0 if method == "linear" else 1 / predicted, gradient
+        relative = curve.design if is_exponential else curve.gradient(theta, predicted) / predicted
+        return np.log(curve.y / predicted), relative, relative
+    gradient = curve.gradient(theta, predicted)
+    if method == "linear":
+        return curve.y - predicted, gradient, gradient
+    return curve.y - predicted, gradient, curve.design if is_exponential else gradient / predicted
 
 
 def _loss(y: FloatArray, predicted: FloatArray, method: str) -> float:
     if method == "total":
-        return float(np.sum(predicted - y - y * np.log(predicted / y)))
+        return float(np.sum(predicted - y) - y @ np.log(predicted / y))
     residual = y - predicted if method == "linear" else np.log(y / predicted)
     return float(residual @ residual)
 
@@ -254,8 +261,7 @@ def _descend(curve: Curve, method: str, theta: FloatArray) -> FloatArray:
     if not np.isfinite(loss):
         raise Unfit(f"the {method} fit is not defined at its starting values")
     for _ in range(ITERATIONS):
-        residual, weight, gradient = _linearised(curve, method, theta, predicted)
-        weighted = gradient * weight
+        residual, gradient, weighted = _linearised(curve, method, theta, predicted)
         matrix, vector = weighted @ gradient.T, weighted @ residual
         full = _step(matrix, vector)
         if not np.isfinite(full).all():

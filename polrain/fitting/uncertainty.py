@@ -1,6 +1,7 @@
 """Intervals from a bootstrap over rain events, and errors on events held out of the fit."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -12,6 +13,7 @@ FEWEST_FOR_INTERVALS = 10
 FOLDS = 5  # also the fewest events with which some can be held out
 LEVEL = 0.95
 BLOCK = 200_000  # samples × events worked on at once
+IN_CACHE = 32_000  # numbers in an array that stays in the processor's cache
 
 
 def resamples(events: int, samples: int, seed: int) -> Iterator[FloatArray]:
@@ -37,7 +39,7 @@ def intervals(
     The bootstrap's quantile scales the jackknife's standard error, and is never less than
     Student's t for the effective number of events: a few storms hold most of the heavy rain.
     """
-    events, size = len(np.unique(event)), len(theta)
+    events, size = int(np.count_nonzero(np.diff(event))) + 1, len(theta)
     with np.errstate(all="ignore"):
         score, slope = _by_event(scores, theta, event)
         if not np.isfinite(slope).all():
@@ -47,9 +49,15 @@ def intervals(
             matrix = (weights @ slope.reshape(-1, events).T).reshape(-1, size, size).swapaxes(1, 2)
             inverse = np.linalg.inv(matrix + 1e-9 * np.eye(size))
             shift = (inverse @ (weights @ score.T)[:, :, None])[:, :, 0]
-            residual = score - (shift @ slope.reshape(size, -1)).reshape(-1, size, events)
-            variance = np.square(inverse @ residual) @ weights[:, :, None]
-            return shift, np.sqrt(variance[:, :, 0])
+            variance = np.empty_like(shift)
+            step = max(1, IN_CACHE // (size * events))
+            for rows in (slice(i, i + step) for i in range(0, len(weights), step)):
+                residual = (shift[rows] @ slope.reshape(size, -1)).reshape(-1, size, events)
+                residual -= score
+                moved = inverse[rows] @ residual
+                moved *= moved
+                variance[rows] = (moved @ weights[rows, :, None])[:, :, 0]
+            return shift, np.sqrt(variance)
 
         # Leaving out one event at a time shows how few events the fit really rests on.
         moves = np.square(_moves(score, slope))
@@ -131,9 +139,10 @@ def spread(values: FloatArray, event: IntArray, samples: int, seed: int) -> Floa
     counts = np.bincount(number * (bins + 2) + cell, minlength=events * (bins + 2))
     inside = counts.reshape(events, -1)[:, 1:-1] * 1.0
     bandwidth = 0.9 * (third - first) / 1.34 * len(values) ** -0.2  # Silverman's rule
-    density = gaussian_filter1d(inside, bandwidth / step, axis=1, mode="constant")
-    result[0, 0] = low + step * (np.argmax(density.sum(axis=0)) + 0.5)
+    smoothed = partial(gaussian_filter1d, sigma=bandwidth / step, mode="constant")
+    result[0, 0] = low + step * (np.argmax(smoothed(inside.sum(axis=0))) + 0.5)
     if samples and events >= FEWEST_FOR_INTERVALS:
+        density = smoothed(inside)
         grid = np.linspace(0, 1, 401)
         edges = np.quantile(values, grid)
         rank = np.minimum(np.searchsorted(edges, values), 400)

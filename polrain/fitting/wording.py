@@ -5,8 +5,8 @@ import re
 from polrain.fitting.fitted import Fit
 from polrain.glossary import VARIABLES
 
-# What most users came for.
-HEADLINE = {"ah_kdp": "α", "adp_kdp": "β", "rate_kdp": "R(K_dp)", "zh_rate": "Z-R"}
+# What most users came for: α, β, R(K_dp) and Z-R.
+HEADLINE = ("ah_kdp", "adp_kdp", "rate_kdp", "zh_rate")
 SYMBOLS = {
     "rain_rate": "R",
     "water_content": "W",

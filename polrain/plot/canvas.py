@@ -3,6 +3,7 @@
 import io
 import math
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -86,7 +87,11 @@ def legend(axes: Axes) -> None:
 def as_png(figure: Figure) -> bytes:
     """The content of a PNG file that is fit for print, and marked as polrain's."""
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=PRINT_DPI, metadata={"Software": "polrain"})
+    options: dict[str, Any] = {
+        "metadata": {"Software": "polrain"},
+        "pil_kwargs": {"compress_level": 3},
+    }
+    figure.savefig(image, format="png", dpi=PRINT_DPI, **options)
     return image.getvalue()
 
 

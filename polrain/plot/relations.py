@@ -15,7 +15,6 @@ from polrain.fitting.expressions import evaluate
 from polrain.plot import canvas
 
 MOST_POINTS = 3000
-LARGEST_SHOWN = 100  # heavy rain is rare, so no spectrum among this many largest is left out
 LONGEST_EQUATION = 42  # characters that fit in a legend
 LOWEST_SHOWN = 0.005  # a logarithmic axis leaves out this share of its smallest values
 
@@ -24,7 +23,8 @@ def relation(fit: Fit, radar: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw a fitted relation, its 95% interval and the spectra as points.
 
     A relation of several variables is drawn as the truth against its estimate. A spread is drawn
-    as a histogram with its mode. Of a long record, about 3,000 points are shown.
+    as a histogram with its mode. Of a long record, 3,000 points are shown, which favour the
+    highest values.
 
     Parameters
     ----------
@@ -124,9 +124,12 @@ def _histogram(axes: Axes, fit: Fit, values: FloatArray) -> None:
 
 
 def _thinned(values: FloatArray) -> IntArray:
-    order = np.argsort(values)
-    step = -(-len(order) // MOST_POINTS)
-    return np.r_[order[:-LARGEST_SHOWN:step], order[-LARGEST_SHOWN:]]
+    """Every spectrum of the rare heavy rain, and ever fewer of the lighter ones."""
+    order = np.argsort(values)[::-1]
+    if len(order) <= MOST_POINTS:
+        return order
+    share = np.linspace(0, 1, MOST_POINTS)
+    return order[((MOST_POINTS - 1) * share + (len(order) - MOST_POINTS) * share**3).astype(int)]
 
 
 def _spans_decades(values: FloatArray) -> bool:

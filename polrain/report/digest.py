@@ -69,7 +69,8 @@ def _relation_lines(fit: Fit) -> list[str]:
         else:
             lines.append(indent + text)
     if fit.intervals:
-        lines += _wrapped(indent + summary.intervals(fit, _JOINED), indent)
+        parts = (f"{p} {summary.interval(fit, p)}".replace(" ", _JOINED) for p in fit.intervals)
+        lines += _wrapped(f"{indent}95%: {', '.join(parts)}", indent)
     return lines
 
 

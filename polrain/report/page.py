@@ -27,7 +27,7 @@ h2 { margin-top: 1.8em; border-bottom: 1px solid #ccd3da; }
 h1, h2, p, li, figcaption { overflow-wrap: anywhere; }
 p, ul, figcaption { max-width: 58em; }
 ul { padding-left: 1.3em; }
-sub, sup { line-height: 0; }
+sub, sup { line-height: 0; white-space: nowrap; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 13px; margin: 0.8em 0; }
 th, td { padding: 3px 9px; text-align: left; vertical-align: top; }
@@ -39,9 +39,10 @@ figure { margin: 1em 0; }
 figcaption { font-size: 13px; color: #44505c; }
 img { display: block; max-width: 100%; height: auto; }
 .cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(265px, 1fr)); gap: 12px; }
-.cards figure { margin: 0; padding: 8px; border: 1px solid #ccd3da; border-radius: 6px; }
+.cards figure { margin: 0; padding: 8px; border: 1px solid #ccd3da; border-radius: 6px;
+                display: flex; flex-direction: column; justify-content: space-between; }
 .cards img { width: 100%; max-width: 480px; margin-top: 6px; }
-.cards b { display: block; font-size: 17px; color: #1c2530; }
+.cards strong { display: block; font-size: 17px; color: #1c2530; }
 .doubts { background: #fff6e0; border-left: 4px solid #d9930d; padding: 0.6em 1em 0.6em 2em; }
 @media (max-width: 600px) { th, td { padding: 3px 5px; } }
 """
@@ -107,7 +108,7 @@ class Page:
     def cards(self, cards: Iterable[Card]) -> None:
         """Small figures side by side, or one below another on a narrow screen."""
         figures = (
-            f"<figure><figcaption><b>{_typeset(card.title)}</b>"
+            f"<figure><figcaption><strong>{_typeset(card.title)}</strong>"
             f"{'<br>'.join(map(_typeset, card.lines))}</figcaption>"
             f"{_picture(card.png, card.title)}</figure>"
             for card in cards

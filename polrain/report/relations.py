@@ -23,10 +23,10 @@ from polrain.report.page import Card, Page
 REPORT, BIAS, SENSITIVITY = "report.html", "bias.csv", "sensitivity.csv"
 FIGURES, SPECTRA = "figures", "mean-spectra"  # no relation can have a hyphen in its name
 FILES = (TABLE_NAME, "coefficients.json", RADAR_NAME, REPORT, BIAS, SENSITIVITY)
+GREEK = {"alpha": "α", "beta": "β"}
+DRAWN = (*wording.HEADLINE, "rate_ah", "ah_zh", "rate_zh_zdr")
 COLUMN = (3.5, 2.9)  # inches: a figure that fills one column of a journal
-MOST_DRAWN = (
-    12  # in a larger table, only the most used relations are drawn unless all are asked for
-)
+MOST_DRAWN = 12  # in a larger table, only the relations in DRAWN are, unless all are asked for
 
 
 def save_coefficients(
@@ -111,7 +111,7 @@ def _pictures(coefficients: Coefficients, radar: pd.DataFrame, every: bool) -> d
     own = fitter.sample_for(coefficients, radar, record["settings"]["event_gap"])
     pictures = {}
     for name, fit in coefficients.items():
-        if every or len(coefficients) <= MOST_DRAWN or name in (*wording.HEADLINE, *summary.COMMON):
+        if every or len(coefficients) <= MOST_DRAWN or name in DRAWN:
             sample = own
             if bands.relation_of(fit).ensemble:
                 if str(record["model"]["permittivity"]).startswith("function "):
@@ -151,10 +151,11 @@ def _page(
     _bias(page, coefficients, bias, main)
     page.heading("The input")
     page.items([*log.lines(), *coefficients.notes])
-    page.cards(Card(png, "Drop sizes") for name, png in pictures.items() if name == SPECTRA)
-    if others := [name for name in pictures if name in coefficients and name not in main]:
-        page.heading("Other relations")
-        page.cards(_card(coefficients[name], pictures[name]) for name in others)
+    cards = [Card(png, "Drop sizes") for name, png in pictures.items() if name == SPECTRA]
+    cards += [_card(coefficients[n], pictures[n]) for n in pictures if n not in (*main, SPECTRA)]
+    if cards:
+        page.heading("More figures")
+        page.cards(cards)
     page.heading("All relations")
     page.paragraph("z and xi are zh and zdr in linear units. coefficients.csv has every digit.")
     page.table(summary.overview(coefficients.values()))
@@ -178,11 +179,16 @@ def _card(fit: Fit, png: bytes) -> Card:
         if wording.unit(name)
     ]
     lines = [
-        summary.intervals(fit),
+        *(_parameter(fit, name) for name in fit.parameters),
         ", ".join(units),
         f"{fit.name}, method {fit.method}" + (f", error {error}" if error else ""),
     ]
     return Card(png, equation if len(fit.parameters) <= 3 else fit.name, lines)
+
+
+def _parameter(fit: Fit, name: str) -> str:
+    limits = f"95%: {summary.interval(fit, name)}" if name in fit.intervals else "no interval"
+    return f"{GREEK.get(name, name)} = {wording.significant(fit[name])} ({limits})"
 
 
 def _laws(coefficients: Coefficients, main: Iterable[str]) -> list[str]:

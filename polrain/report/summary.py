@@ -38,12 +38,6 @@ def interval(fit: Fit, name: str) -> str:
     return " to ".join(map(wording.significant, fit.intervals[name]))
 
 
-def intervals(fit: Fit, space: str = " ") -> str:
-    """All of a fit's intervals. `space` stands between the words of each."""
-    parts = [f"{name} {interval(fit, name)}".replace(" ", space) for name in fit.intervals]
-    return f"95%: {', '.join(parts)}" if parts else "no interval"
-
-
 def error_of(fit: Fit) -> str:
     """A star marks the error of the fit itself, where no events could be held out."""
     if math.isnan(fit.error):
@@ -99,7 +93,7 @@ def few_events(coefficients: Coefficients) -> list[str]:
     if coefficients.provenance["events"] >= FEWEST_FOR_INTERVALS:
         return []
     return [
-        f"with under {FEWEST_FOR_INTERVALS} rain events there are no intervals, and the table"
+        f"too few rain events for intervals ({FEWEST_FOR_INTERVALS} are needed): the table"
         " describes these events, not a climate"
     ]
 

@@ -96,7 +96,8 @@ def compare(
 def _read(study: schema.CoefficientStudy, folder: Path) -> dict[str, Spectra]:
     spectra: dict[str, Spectra] = {}
     for number, site in enumerate(study.site, 1):
-        name = site.name or site.climate or f"site {number}"
+        climate = f"{POOLED} climate" if site.climate == POOLED else site.climate
+        name = site.name or climate or f"site {number}"
         if name in spectra or name == POOLED:
             raise PolrainError(f"the site name {name!r} is taken; give each site its own")
         with naming(f"site {name}"):
@@ -108,16 +109,20 @@ def _fit_case(
     sites: list[Spectra], model: Model, relations: list[Relation], options: dict[str, Any]
 ) -> dict[str, Any]:
     """Events are found site by site: rain at one time in two places is two events."""
-    tables, events = [], 0
+    tables, events, notes = [], 0, []
     for spectra in sites:
         sample = fitter.rainy_sample(model.simulate(spectra), options["event_gap"], [])
         tables.append(pd.DataFrame({**sample.data, "event": sample.event + events}))
+        if sample.doubt:
+            notes.append(sample.doubt)
         events += sample.event.max(initial=0) + 1
     radar = pd.concat(tables, ignore_index=True)
     try:
         fitted = fitting.fit(radar, relations, model=model, **options)
     except fitter.Unfit as reason:
-        return {"rows": [], "notes": [str(reason)]}
+        return {"rows": [], "notes": [*notes, str(reason)]}
+    notes += fitted.provenance["doubts"]
+    notes += [f"{name} is not fitted: {why}" for name, why in fitted.skipped.items()]
     used = radar[radar["kdp"] > 0]
     sums = used.groupby(np.digitize(used["dm"], DM_EDGES)).agg(
         dm=("dm", "mean"),
@@ -129,7 +134,7 @@ def _fit_case(
     trend = sums.assign(alpha=sums["ah"] / sums["kdp"], beta=sums["adp"] / sums["kdp"])
     return {
         "rows": fitted.table().to_dict("records"),
-        "notes": [f"{name} is not fitted: {why}" for name, why in fitted.skipped.items()],
+        "notes": notes,
         "by_dm": trend[trend["spectra"] >= 5].to_dict("records"),
     }
 

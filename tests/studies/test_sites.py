@@ -31,9 +31,7 @@ def test_each_site_and_the_pool_match_a_direct_fit(run, tmp_path):
         Model("X", 10).simulate(disdrometer.climate(*site))
         for site in (("gan", 900), ("iowa", 700))
     ]
-    expected = [
-        r.kdp @ r.ah / (r.kdp @ r.kdp) for r in (*radars, pd.concat(radars, ignore_index=True))
-    ]
+    expected = [r.ah.sum() / r.kdp.sum() for r in (*radars, pd.concat(radars, ignore_index=True))]
     assert table.site.tolist() == [
         "gan",
         "iowa",
@@ -114,3 +112,9 @@ def test_a_wrong_scenario_names_its_key(old, new, message, run):
 def test_an_unknown_name_lists_the_bundled_ones(tmp_path):
     with pytest.raises(PolrainError, match="error-budget, global-xband, published"):
         studies.run("budget", tmp_path)
+
+
+def test_the_pooled_climate_can_be_one_of_the_sites(run):
+    sites = "".join(f'[[site]]\nclimate = "{name}"\nsize = 200\n' for name in ("pooled", "gan"))
+    table = run(f'relations = ["ah_kdp"]\n[grid]\nband = ["X"]\n{sites}').tables["coefficients"]
+    assert table.site.tolist() == ["pooled climate", "gan", "pooled"]
