@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from polrain.disdrometer.events import EVENT_GAP
 from polrain.studies.keys import Keys, Names, Numbers, OneOrMore, Pair, Size, Source, listed
@@ -145,12 +145,24 @@ class Cells(Keys):
     drop_size: float = 1
 
 
-def _draw_or_number(value: Any) -> Any:
-    return Draw.model_validate(value) if isinstance(value, dict) else value
+def _numbers_or_draws(settings: Any) -> Any:
+    """Check each value here, so that a refusal names its setting."""
+    for name, value in settings.items() if isinstance(settings, dict) else ():
+        if isinstance(value, dict):
+            try:
+                Draw.model_validate(value)
+            except ValidationError:
+                raise ValueError(
+                    f"{name} takes one of normal = [mean, a spread above 0],"
+                    " uniform = [low, high] and choice = [numbers]"
+                ) from None
+        elif not isinstance(value, int | float):
+            raise ValueError(f"{name} must be a number or a draw")
+    return settings
 
 
 # Settings of `Radar` and `Scene` by name.
-Effects = dict[str, Annotated[Draw | bool | float, BeforeValidator(_draw_or_number)]]
+Effects = Annotated[dict[str, Draw | bool | float], BeforeValidator(_numbers_or_draws)]
 
 
 class PathStudy(Common):

@@ -5,6 +5,7 @@ import pytest
 
 from polrain import PolrainError, PolrainWarning
 from polrain.forward import Blockage, Model, Radar, Rain, Scan, propagate
+from polrain.forward.target import target
 
 FINE = np.arange(-30, 31) / 10  # degrees; the middle ray is number 30
 
@@ -170,3 +171,23 @@ def test_a_setting_acts_or_is_refused(settings, message):
 
 def test_the_repr_shows_only_what_was_set():
     assert repr(Radar(samples=30, beam_width=1.0)) == "Radar(samples=30, beam_width=1.0)"
+
+
+def test_the_target_keeps_what_a_correction_for_attenuation_cannot_remove():
+    truth = ideal(Scan([0, 90], 0, 2), PIA=7, PIDA=1)
+    radar = Radar(zh_offset=2, zdr_offset=-1, radome_loss=0.5, blockage=[(80, 100, 6, 0, 0.25)])
+    aim, seen = target(truth, radar), radar.observe(truth)
+    np.testing.assert_allclose(aim.DBZH_CORR[:, 0], [41.5, 35.5])
+    np.testing.assert_allclose(aim.ZDR_CORR[:, 0], [-1, -0.75])
+    np.testing.assert_allclose(seen.DBZH + aim.PIA, aim.DBZH_CORR)
+
+
+def test_the_target_of_a_beam_that_lies_half_in_each_of_two_rains():
+    azimuth = np.arange(-300, 301) / 100
+    side = (1 + np.sign(azimuth))[:, None] / 2  # 0 on the left and 1 on the right
+    fields = {"KDP": 4 * side, "RATE": 10 + 20 * side, "LWC": 1 + 2 * side, "DM": 1 + side}
+    truth = ideal(Scan(azimuth, 0, 2), PIA=10 * side, PIDA=10 * side, ZDR=3, **fields)
+    aim = target(truth, Radar(beam_width=1)).isel(azimuth=300, range=0)
+    loss = -10 * np.log10((1 + 0.1) / 2)
+    found = [float(aim[name]) for name in ("KDP", "RATE", "DM", "PIA", "PIDA", "ZDR_CORR")]
+    assert found == pytest.approx([2, 20, 7 / 4, loss, loss, 3], rel=0.01)

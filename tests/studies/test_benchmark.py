@@ -4,7 +4,7 @@ import xarray as xr
 
 from polrain import PolrainError, studies
 from polrain.forward import Model
-from polrain.studies.benchmark import cases
+from polrain.studies.benchmark import cases, entrants, peers
 from polrain.studies.benchmark.cases import Case
 
 SMALL = 'kind = "benchmark"\nbands = "X"\ncases = "gates_250m"\nalgorithms = ["polrain"]\n'
@@ -22,7 +22,10 @@ def test_the_truth_differs_from_what_the_coefficients_and_the_tuning_assumed():
 
 def test_the_default_chain_meets_its_targets_against_the_peers(run):
     text = f'kind = "benchmark"\nbands = ["C", "X"]\ncases = {list(cases.RAIN_KINDS)}\n'
-    ranking = run(text).tables["ranking"].query("case == 'rain' and algorithm == 'polrain'")
+    ranking = run(text).tables["ranking"].query("case == 'rain'")
+    installed = {name for name in peers.PEERS if peers.version(name)}
+    assert {"pyart", "wradlib"} <= installed <= set(ranking.algorithm)
+    ranking = ranking.query("algorithm == 'polrain'")
     assert ranking.query("quantity != 'DM'").best_peer.str.len().min() > 0
     for quantity, most in {"KDP": 0.6, "RATE": 0.85, "DBZH_CORR": 1, "ZDR_CORR": 1}.items():
         assert (ranking[ranking.quantity == quantity].ratio <= most).tolist() == [True, True]
@@ -83,3 +86,47 @@ def test_exported_cases_hold_no_truth_and_score_like_the_function(run, tmp_path)
 def test_a_broken_entrant_is_explained(entry, message, run):
     with pytest.raises(PolrainError, match=f"mine.*{message}"):
         run(SMALL, algorithms={"mine": entry})
+
+
+@pytest.mark.parametrize(
+    ("case", "means"),
+    [
+        (("C", "hail", "test"), [25.828493, 0.203787, 29.272554, 0.997496, 6.209961]),
+        (("X", "weak_signal", "tuning"), [25.922694, 0.453615, 30.120914, 0.999262, 5.125462]),
+    ],
+)
+def test_version_1_has_the_cases_of_the_first_release(case, means):
+    sweep, truth = Case(*case).build()
+    fields = (sweep.DBZH, sweep.ZDR, sweep.PHIDP, sweep.RHOHV, truth.RATE)
+    assert [float(field.mean()) for field in fields] == pytest.approx(means, abs=2e-5)
+
+
+def test_a_scenario_without_a_version_is_of_version_1(tmp_path):
+    (tmp_path / "old.toml").write_text(SMALL)
+    (path,) = studies.export_cases(tmp_path / "cases", tmp_path / "old.toml")
+    assert xr.load_dataset(path).DBZH.equals(Case("X", "gates_250m").build()[0].DBZH)
+
+
+def crash(sweep):
+    yield "usual", {"KDP": 0 * sweep.ZDR}
+    raise ImportError("its second setting is broken")
+
+
+def blank(sweep):
+    yield "usual", {"KDP": np.nan * sweep.ZDR}
+
+
+@pytest.mark.parametrize(("peer", "message"), [(crash, "ImportError"), (blank, "no KDP at any")])
+def test_an_installed_peer_that_fails_stops_the_run(peer, message, run, monkeypatch):
+    monkeypatch.setitem(peers.PEERS, "wradlib", (peer, "numpy"))
+    monkeypatch.setattr(entrants, "_warm_up", lambda *_: None)
+    with pytest.raises(PolrainError, match=f"wradlib, X_gates_250m: .*{message}"):
+        run(SMALL.replace("polrain", "wradlib") + "version = 2")
+
+
+def test_a_peer_that_is_not_installed_is_noted(run, monkeypatch):
+    monkeypatch.setitem(peers.PEERS, "wradlib", (crash, "a-library-that-is-absent"))
+    results = run(
+        SMALL.replace('"polrain"', '"wradlib"'), algorithms={"m": lambda s: {"DM": s.ZDR}}
+    )
+    assert results.notes == ["wradlib is not installed, and takes no part"]
