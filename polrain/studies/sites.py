@@ -12,7 +12,7 @@ import pandas as pd
 
 from polrain import fitting
 from polrain.disdrometer import Spectra
-from polrain.errors import PolrainError, naming
+from polrain.errors import PolrainError, doubt, naming
 from polrain.fitting import Relation, fitter
 from polrain.forward.model import Model, settings
 from polrain.glossary import band_of
@@ -109,20 +109,19 @@ def _fit_case(
     sites: list[Spectra], model: Model, relations: list[Relation], options: dict[str, Any]
 ) -> dict[str, Any]:
     """Events are found site by site: rain at one time in two places is two events."""
-    tables, events, notes = [], 0, []
+    tables, events = [], 0
     for spectra in sites:
         sample = fitter.rainy_sample(model.simulate(spectra), options["event_gap"], [])
         tables.append(pd.DataFrame({**sample.data, "event": sample.event + events}))
         if sample.doubt:
-            notes.append(sample.doubt)
+            doubt(sample.doubt)
         events += sample.event.max(initial=0) + 1
     radar = pd.concat(tables, ignore_index=True)
     try:
         fitted = fitting.fit(radar, relations, model=model, **options)
     except fitter.Unfit as reason:
-        return {"rows": [], "notes": [*notes, str(reason)]}
-    notes += fitted.provenance["doubts"]
-    notes += [f"{name} is not fitted: {why}" for name, why in fitted.skipped.items()]
+        return {"rows": [], "notes": [str(reason)]}
+    notes = [f"{name} is not fitted: {why}" for name, why in fitted.skipped.items()]
     used = radar[radar["kdp"] > 0]
     sums = used.groupby(np.digitize(used["dm"], DM_EDGES)).agg(
         dm=("dm", "mean"),
