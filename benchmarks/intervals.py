@@ -9,8 +9,8 @@ from polrain.disdrometer.events import rain_events
 from polrain.forward import Model
 
 RECORDS = 400
-METHODS = dict.fromkeys(("rate_kdp", "rate_ah", "zh_rate", "rate_ah_zdr", "ah_zh"), "total")
-RELATIONS = ["ah_kdp", "adp_kdp", *METHODS]
+METHODS = dict.fromkeys(("rate_kdp", "rate_ah", "rate_ah_zdr", "ah_zh"), "total")
+RELATIONS = ["ah_kdp", "adp_kdp", "zh_rate", *METHODS]
 
 
 def coverage(name, spectra):
@@ -45,6 +45,6 @@ def coverage(name, spectra):
 
 
 if __name__ == "__main__":
-    coverage("synthetic global climate", disdrometer.climate("global", 500_000))
+    coverage("synthetic pooled climate", disdrometer.climate("pooled", 500_000))
     if (real := DATA / "2dvd/huntsville_parameters.nc").exists():
         coverage("Huntsville's 202 events", disdrometer.read(real))

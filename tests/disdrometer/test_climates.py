@@ -22,7 +22,7 @@ def test_a_climate_has_the_statistics_of_its_record(name, dm, log_nw, correlatio
     level = np.log10(radar.nw)
     assert (radar.dm.mean(), radar.dm.std()) == pytest.approx(dm, abs=0.04)
     assert (level.mean(), level.std()) == pytest.approx(log_nw, abs=0.08)
-    assert np.log(radar.dm).corr(level) == pytest.approx(correlation, abs=0.06)
+    assert radar.dm.corr(level) == pytest.approx(correlation, abs=0.06)
     assert radar.zdr[radar.zh.between(15, 25)].median() == pytest.approx(zdr, abs=0.05)
 
 

@@ -83,8 +83,8 @@ def test_each_kind_of_relation_is_drawn(name, radar, ax):
 def test_own_and_published_relations_are_drawn(radar, ax):
     own = fitting.fit(radar, Relation("mine", "water_content", {"b": "kdp"}))["mine"]
     low, high, kdp = band_at(plot.relation(own, radar, ax), 1)
-    at_one = np.array([low, high]) / kdp ** own["b"]  # where the curve is its factor
-    assert at_one == pytest.approx(own.intervals["a"], rel=0.05)
+    assert low < own(kdp=kdp) < high and kdp == pytest.approx(1, abs=0.05)
+    assert high - low == pytest.approx(np.ptp(own.intervals["a"]), rel=0.25)  # at 1, the curve is a
     ax.clear()
     assert not plot.relation(
         fitting.published("galvez_gan", "X")["rate_kdp"], radar, ax

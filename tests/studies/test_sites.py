@@ -110,7 +110,7 @@ def test_a_wrong_scenario_names_its_key(old, new, message, run):
 
 
 def test_an_unknown_name_lists_the_bundled_ones(tmp_path):
-    with pytest.raises(PolrainError, match="error-budget, global-xband, .*published"):
+    with pytest.raises(PolrainError, match=r"error-budget, global-xband, .*published"):
         studies.run("budget", tmp_path)
 
 
