@@ -1,19 +1,38 @@
 """Binned: one file's spectra, with the counts and rain of each bin, ready for screening."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray, TimeArray
 from polrain.disdrometer.log import ReadLog
 from polrain.disdrometer.moments import FLUX
-from polrain.disdrometer.quality import QualityControl, isolated_giants, spikes
-from polrain.disdrometer.spectra import Spectra
+from polrain.disdrometer.options import Options
+from polrain.disdrometer.quality import apply_rules, isolated_giants, spikes
+from polrain.disdrometer.spectra import Spectra, adopt
+
+
+class Comparison(NamedTuple):
+    """The mm that were read, the sensor's own, and those removed for their speed.
+
+    `peak` is the highest rate of the first two, in mm/h.
+    """
+
+    read: float
+    own: float
+    off_speed: float
+    peak: float
 
 
 @dataclass
 class Binned:
-    """`rain` is each bin's rain rate in mm/h. `rain` and `counts` are shaped like N(D)."""
+    """`rain` is each bin's rain rate in mm/h. `rain` and `counts` are shaped like N(D).
+
+    `not_rain` marks the spectra that quality control has rejected so far, by reason.
+    `own_rate` is the rain rate in mm/h that the file itself states, and `off_speed` the mm/h of
+    particles that were removed for their speed.
+    """
 
     diameter: FloatArray
     width: FloatArray
@@ -21,10 +40,14 @@ class Binned:
     rain: FloatArray
     counts: FloatArray | None = None
     time: TimeArray | None = None
-    interval: FloatArray | float | None = 60.0
+    interval: FloatArray | float = 60.0
     flagged: BoolArray | None = None
     instrument: str | np.ndarray = ""
     span: TimeArray | None = None  # times of each interval's first and last drop, for drop files
+    not_rain: dict[str, BoolArray] = field(default_factory=dict)
+    own_rate: FloatArray | None = None
+    off_speed: FloatArray | None = None
+    comparison: Comparison | None = None  # filled in by `screen_bins`
 
     @classmethod
     def from_concentration(
@@ -44,45 +67,75 @@ class Binned:
         interval: FloatArray | float,
     ) -> "Binned":
         """With the sensor's area in cm² and the interval in s."""
-        volume = 1e-4 * area * speed * np.reshape(interval, (-1, 1))
-        binned = cls.from_concentration(diameter, width, counts / (volume * width), speed)
+        concentration = counts / (1e-4 * area * speed * width)
+        concentration /= np.reshape(interval, (-1, 1))
+        binned = cls.from_concentration(diameter, width, concentration, speed)
         binned.counts, binned.interval = counts, interval
         return binned
 
 
-def screen_bins(binned: Binned, quality: QualityControl, log: ReadLog) -> Spectra:
-    """Remove bins and particles that are not rain, and mark flagged spectra as missing."""
-    concentration = binned.concentration
-    never = np.isnan(concentration).all(axis=0) & ~np.isnan(concentration).all()
-    for size in binned.diameter[never]:
+def screen_bins(binned: Binned, options: Options, log: ReadLog) -> Spectra:
+    """Remove what is not rain.
+
+    Flagged spectra become missing. So do rejected ones that are still to be averaged, because a
+    window with snow in it is not a window of light rain.
+    """
+    quality, diameter, concentration = options.quality, binned.diameter, binned.concentration
+    missing = np.isnan(concentration)
+    never = missing.all(axis=0) & ~missing.all()
+    for size in diameter[never]:
         log.note(f"the bin at {size:g} mm is missing throughout a file, and left out of it")
-    keep = ~never & (binned.diameter <= (quality.max_diameter or np.inf))
+    keep = ~never & (diameter <= (quality.max_diameter or np.inf))
     occupied = concentration > 0
-    giants = isolated_giants(binned.diameter, binned.width, occupied & keep, quality)
+    rules = dict(binned.not_rain)
+    if binned.counts is not None:
+        found = spikes(diameter[keep], binned.width[keep], binned.counts[:, keep], quality)
+        rules["spectra with a spike of giant drops"] = found
+    is_rain = apply_rules(rules, log) if rules else np.ones(len(concentration), dtype=bool)
+    giants = isolated_giants(diameter, binned.width, occupied & keep, quality) & is_rain[:, None]
     unit, amount = (
         ("occupied bins", occupied) if binned.counts is None else ("drops", binned.counts)
     )
-    log.count(f"{unit} above {quality.max_diameter or 0:g} mm", np.nansum(amount[:, ~keep]))
-    log.count(f"{unit} of isolated giant particles", np.nansum(amount[giants]))
-
-    if binned.counts is not None:
-        spiked = spikes(binned.diameter[keep], binned.width[keep], binned.counts[:, keep], quality)
-        log.count("spectra with a spike of giant drops", spiked.sum())
-        giants[spiked] = True
+    if not keep.all():
+        large = np.nansum(amount[:, ~keep][is_rain])
+        log.count(f"{unit} above {quality.max_diameter or 0:g} mm", large)
+    if giants.any():
+        log.count(f"{unit} of isolated giant particles", np.nansum(amount[giants]))
+    unusable = ~is_rain
+    if quality.flags and binned.flagged is not None:
+        unusable = unusable | binned.flagged
 
     def screened(values: FloatArray) -> FloatArray:
-        kept = np.where(giants, 0, values)[:, keep]
-        if quality.flags and binned.flagged is not None:
-            kept[binned.flagged] = np.nan
+        kept = values[:, keep].astype(float, order="C", copy=False)
+        kept[giants[:, keep]] = 0
+        kept[unusable] = np.nan
         return kept
 
-    return Spectra(
-        binned.diameter[keep],
+    rate = screened(binned.rain).sum(axis=1)
+    spectra = adopt(
+        diameter[keep],
         binned.width[keep],
         screened(concentration),
-        binned.time,
-        rain_rate=screened(binned.rain).sum(axis=1),
+        time=binned.time,
+        rain_rate=rate,
         drops=np.nan if binned.counts is None else screened(binned.counts).sum(axis=1),
         interval=binned.interval,
         instrument=binned.instrument,
     )
+    binned.comparison = _compare(binned, rate)
+    if options.interval is not None or is_rain.all():
+        return spectra
+    if binned.span is not None:
+        binned.span = binned.span[is_rain]
+    return spectra[is_rain]
+
+
+def _compare(binned: Binned, rate: FloatArray) -> Comparison | None:
+    if binned.own_rate is None:
+        return None
+    known = (binned.own_rate >= 0) & (rate >= 0)
+    hours = np.broadcast_to(binned.interval, known.shape)[known] / 3600
+    read, own = rate[known], binned.own_rate[known]
+    off_speed = 0 if binned.off_speed is None else binned.off_speed[known] @ hours
+    peak = max(read.max(initial=0), own.max(initial=0))
+    return Comparison(*map(float, (read @ hours, own @ hours, off_speed, peak)))

@@ -6,9 +6,9 @@ import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.disdrometer.binned import Binned
-from polrain.disdrometer.fallspeed import fall_speed
+from polrain.disdrometer.context import Context
 from polrain.disdrometer.log import ReadLog
-from polrain.disdrometer.options import Options
+from polrain.disdrometer.options import QualityControl
 from polrain.disdrometer.quality import apply_rules
 from polrain.disdrometer.spectra import check_size
 from polrain.errors import PolrainError
@@ -32,23 +32,23 @@ class Drops:
     instrument: str = ""
 
 
-def bin_drops(drops: Drops, options: Options, log: ReadLog) -> Binned:
+def bin_drops(drops: Drops, context: Context, log: ReadLog) -> Binned:
     """Spectra of the intervals that hold a drop. A drop on a bin's edge goes to the bin above."""
-    interval, step = options.interval or 60.0, round(options.bin_width * 1000)
+    options = context.options
+    interval, step = options.interval or 60.0, round(context.take("bin_width") * 1000)
     # Whole microns undo the float32 storage of diameters, so that edges are exact.
     size = np.arange(MICRONS + 1) / 1000
-    altitude = options.site_altitude(drops.altitude)
     if options.altitude is None and drops.altitude is None:
         log.note("no altitude is known for the drops, so fall speeds are those at sea level")
-    terminal = fall_speed(size, options.fall_speed, altitude).astype(np.float32)
+    terminal = context.terminal_speed(size, drops.altitude).astype(np.float32)
     volume = np.pi / 6 * size**3
-    origin = (drops.epoch - np.datetime64(0, "s")) / np.timedelta64(1, "s") + options.clock_offset
-    base, lead = divmod(origin, interval)
+    origin = (drops.epoch - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    base, lead = divmod(origin + context.take("clock_offset"), interval)
 
     parts = []
     for start in range(0, len(drops.seconds), CHUNK):
         rows = slice(start, start + CHUNK)
-        microns, keep = _screen(drops, rows, terminal, options, log)
+        microns, keep = _screen(drops, rows, terminal, options.quality, log)
         if not keep.any():
             continue
         microns, seconds = microns[keep], drops.seconds[rows][keep] + lead
@@ -82,9 +82,8 @@ def bin_drops(drops: Drops, options: Options, log: ReadLog) -> Binned:
 
 
 def _screen(
-    drops: Drops, rows: slice, terminal: FloatArray, options: Options, log: ReadLog
+    drops: Drops, rows: slice, terminal: FloatArray, quality: QualityControl, log: ReadLog
 ) -> tuple[IntArray, BoolArray]:
-    quality = options.quality
     diameter, speed, area = drops.diameter[rows], drops.speed[rows], drops.area[rows]
     usable = (diameter > 0) & (diameter < MICRONS / 1000) & (speed > 0) & (speed < 1000)
     usable &= (area > 0) & (area < 1e6) & (np.abs(drops.seconds[rows]) < 7e9)

@@ -34,6 +34,21 @@ def thin_air_factor(altitude: float) -> float:
 
 
 def fall_speed(diameter: ArrayLike, model: str = "atlas1973", altitude: float = 0) -> FloatArray:
-    """Terminal speed in m/s of drops of a diameter in mm, at an altitude in m."""
+    """The terminal speed of raindrops.
+
+    Parameters
+    ----------
+    diameter : float or array
+        Equivalent diameter, mm.
+    model : str
+        `atlas1973`, `atlas_ulbrich1977` or `brandes2002`.
+    altitude : float
+        Above sea level, m. Drops fall faster in thin air (Foote and du Toit 1969).
+
+    Returns
+    -------
+    array
+        Speed, m/s.
+    """
     at_sea_level = choose("fall speed model", model, MODELS)(floats(diameter, "diameter"))
     return np.maximum(at_sea_level, SLOWEST) * thin_air_factor(altitude)

@@ -1,66 +1,23 @@
-"""Quality control of drops, of bins and of whole spectra."""
-
-from dataclasses import dataclass
+"""Quality control of bins and of whole spectra."""
 
 import numpy as np
+from scipy.special import bdtrc
 
 from polrain.arrays import BoolArray, FloatArray
 from polrain.disdrometer.log import ReadLog
+from polrain.disdrometer.options import UNCHECKED, QualityControl
 from polrain.disdrometer.spectra import Spectra
-from polrain.errors import within
 
 SPIKE_STRETCH = 1.5  # mm below a bin, with which its count is compared
 SPIKE_CHANCE = 1e-4
 FEWEST_IN_SPIKE = 5
 
 
-@dataclass(frozen=True, kw_only=True)
-class QualityControl:
-    """What reading removes. None switches a rule off.
-
-    `speed_tolerance`: drops further than this fraction from the terminal speed at the site's
-    altitude. `max_diameter`: particles larger than this, in mm. `giant_gap`: particles above
-    `giant_diameter` with no other for this many mm below them in their interval. `flags`: what
-    the file itself marks as bad. `min_drops` and `min_rain_rate` (mm/h): spectra below them.
-    """
-
-    speed_tolerance: float | None = 0.5
-    max_diameter: float | None = 8.0
-    giant_gap: float | None = 3.0
-    giant_diameter: float = 4.0
-    flags: bool = True
-    min_drops: float | None = 10
-    min_rain_rate: float | None = 0.1
-
-    def __post_init__(self) -> None:
-        limits = {
-            "speed_tolerance": (0.01, 5, "", "it is a fraction, not a percentage"),
-            "max_diameter": (0.5, 100, "mm", ""),
-            "giant_gap": (0.2, 100, "mm", ""),
-            "giant_diameter": (0.5, 100, "mm", ""),
-            "min_drops": (0, 1e9, "", ""),
-            "min_rain_rate": (0, 1000, "mm/h", ""),
-        }
-        for name, limit in limits.items():
-            if getattr(self, name) is not None:
-                within(name, getattr(self, name), *limit)
-
-
-UNCHECKED = QualityControl(
-    speed_tolerance=None,
-    max_diameter=None,
-    giant_gap=None,
-    flags=False,
-    min_drops=None,
-    min_rain_rate=None,
-)
-
-
 def isolated_giants(
     diameter: FloatArray, width: FloatArray, occupied: BoolArray, quality: QualityControl
 ) -> BoolArray:
     """Occupied bins at and above the first wide gap that ends among giant sizes."""
-    if quality.giant_gap is None:
+    if quality.giant_gap is None or not occupied[:, diameter > quality.giant_diameter].any():
         return np.zeros_like(occupied)
     top = np.maximum.accumulate(np.where(occupied, diameter + width / 2, 0), axis=1)
     gap = diameter - width / 2 - np.pad(top[:, :-1], ((0, 0), (1, 0)))
@@ -82,8 +39,6 @@ def spikes(
         return found
     giant = diameter > quality.giant_diameter
     for column in np.flatnonzero(giant & (counts >= FEWEST_IN_SPIKE).any(axis=0)):
-        from scipy.special import bdtrc
-
         below = (diameter < diameter[column]) & (diameter >= diameter[column] - SPIKE_STRETCH)
         if not below.any():
             continue

@@ -5,8 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from polrain.disdrometer.climates import climate as synthetic
-from polrain.disdrometer.options import TableLayout
-from polrain.disdrometer.quality import UNCHECKED, QualityControl
+from polrain.disdrometer.options import UNCHECKED, QualityControl, TableLayout
 from polrain.disdrometer.reading import read
 from polrain.disdrometer.spectra import Spectra
 from polrain.errors import PolrainError

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from polrain.disdrometer import fallspeed, gamma, moments
 from polrain.disdrometer.log import ReadLog
 from polrain.errors import PolrainError, choose, whole, within
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 MAX_BINS = 10_000
 MAX_CELLS = 1_000_000_000  # spectra × bins: 8 GB
 PER_SPECTRUM = ("time", "rain_rate", "drops", "interval", "instrument")
@@ -21,12 +24,28 @@ PER_SPECTRUM = ("time", "rain_rate", "drops", "interval", "instrument")
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Spectra:
-    """Drop size distributions. Zero is dry and NaN is missing.
+    """Many drop size distributions on one set of bins. Zero is dry and NaN is missing.
 
-    `diameter` and `width` are bin centres and widths in mm, and `concentration` is N(D) in
-    m⁻³ mm⁻¹ with the shape (spectra, bins). The rest is optional, one value per spectrum:
-    `time` (UTC, start of the interval), the measured `rain_rate` in mm/h, the number of `drops`,
-    the `interval` in s and the `instrument`. `log` says what reading removed.
+    A `Spectra` keeps its own copy of every array, and cannot be changed.
+
+    Parameters
+    ----------
+    diameter, width : array (bins,)
+        Bin centres and widths, mm.
+    concentration : array (spectra, bins)
+        N(D), m⁻³ mm⁻¹.
+    time : array (spectra,), optional
+        The start of each interval, UTC.
+    rain_rate : array (spectra,), optional
+        The measured rain rate, mm/h.
+    drops : array (spectra,), optional
+        The number of drops that were counted.
+    interval : float or array (spectra,), optional
+        The time that each spectrum covers, s.
+    instrument : str or array (spectra,), optional
+        The name of the instrument.
+    log : ReadLog, optional
+        What reading removed, and why.
     """
 
     diameter: FloatArray
@@ -52,23 +71,9 @@ class Spectra:
         instrument: ArrayLike | None = None,
         log: ReadLog | None = None,
     ) -> None:
-        centres, widths = checked_bins(diameter, width)
-        values = np.atleast_2d(floats(concentration, "concentration"))
-        if values.ndim != 2 or values.shape[1] != len(centres):
-            raise PolrainError(
-                f"concentration must have the shape (spectra, {len(centres)}), not {values.shape}"
-            )
-        _refuse_negative("N(D)", values)
-        fields: dict[str, Any] = {"diameter": centres, "width": widths, "concentration": values}
         given = (time, rain_rate, drops, interval, instrument)
-        for name, value in zip(PER_SPECTRUM, given, strict=True):
-            fields[name] = None if value is None else _per_spectrum(name, value, len(values))
-        for name, array in fields.items():
-            if array is not None:
-                array = array.view()
-                array.flags.writeable = False
-            object.__setattr__(self, name, array)
-        object.__setattr__(self, "log", log or ReadLog())
+        own = dict(zip(PER_SPECTRUM, given, strict=True))
+        _fill(self, diameter, width, concentration, own, log, copy=True)
 
     @classmethod
     def gamma(
@@ -83,7 +88,29 @@ class Spectra:
         bin_width: float = 0.1,
         time: ArrayLike | None = None,
     ) -> "Spectra":
-        """Normalised gamma spectra (Huang 3-7) of D_m or D0, cut off at d_min and d_max mm."""
+        """Normalised gamma spectra (Huang 2003, 3-7).
+
+        Parameters
+        ----------
+        nw : float or array
+            Normalised intercept N_w, m⁻³ mm⁻¹.
+        dm : float or array, optional
+            Mass-weighted mean diameter, mm. Give this or `d0`.
+        mu : float or array
+            Shape parameter μ.
+        d0 : float or array, optional
+            Median volume diameter, mm.
+        d_min, d_max : float or array
+            Sizes at which the spectra are cut off, mm.
+        bin_width : float
+            Width of the bins, mm.
+        time : array, optional
+            The start of each interval, UTC.
+
+        Returns
+        -------
+        Spectra
+        """
         if (dm is None) == (d0 is None):
             raise PolrainError("give either dm or d0")
         name, size, constant = ("dm", dm, 4.0) if d0 is None else ("d0", d0, 3.67)
@@ -108,7 +135,27 @@ class Spectra:
         bin_width: float = 0.1,
         time: ArrayLike | None = None,
     ) -> "Spectra":
-        """N0 exp(-slope D), with slope in mm⁻¹; with `mu`, the plain gamma N0 D^μ exp(-slope D)."""
+        """Exponential spectra N0 exp(-slope D), or with `mu` the gamma N0 D^μ exp(-slope D).
+
+        Parameters
+        ----------
+        n0 : float or array
+            Intercept, m⁻³ mm⁻¹ (times mm to the power -μ).
+        slope : float or array
+            Slope Λ, mm⁻¹.
+        mu : float or array
+            Shape parameter μ.
+        d_min, d_max : float or array
+            Sizes at which the spectra are cut off, mm.
+        bin_width : float
+            Width of the bins, mm.
+        time : array, optional
+            The start of each interval, UTC.
+
+        Returns
+        -------
+        Spectra
+        """
         level, slopes, shape, *limits = _parameters(
             n0=n0, slope=slope, mu=mu, d_min=d_min, d_max=d_max
         )
@@ -134,14 +181,20 @@ class Spectra:
         step = within("bin_width", bin_width, 0.01, 5, "mm")
         check_size(len(mu), float(np.max(high, initial=0)) / step)
         diameter, concentration = gamma.on_grid(log_n0, slope, mu, np.stack(limits), step)
-        return cls(diameter, step, concentration, time)
+        return adopt(diameter, step, concentration, time=None if time is None else np.array(time))
 
     def __len__(self) -> int:
         return len(self.concentration)
 
     def __repr__(self) -> str:
         first, last = self.diameter[[0, -1]]
-        return f"<Spectra: {len(self):,} on {len(self.diameter)} bins, {first:g} to {last:g} mm>"
+        parts = [f"{len(self):,} on {len(self.diameter)} bins, {first:g} to {last:g} mm"]
+        if self.time is not None and len(self):
+            start, end = np.datetime_as_string(np.array([self.time.min(), self.time.max()]), "m")
+            parts.append(f"{start} to {end} UTC".replace("T", " ", 2))
+        if self.rain_rate is not None and self.interval is not None:
+            parts.append(f"{np.nansum(self.rain_rate * self.interval) / 3600:.4g} mm of rain")
+        return f"<Spectra: {'; '.join(parts)}>"
 
     def __getitem__(self, rows: Any) -> "Spectra":
         """The spectra at an index, slice or mask."""
@@ -150,14 +203,36 @@ class Spectra:
         return replace(self, concentration=self.concentration[index], **kept)
 
     def moments(self, fall_speed: str = "atlas1973", altitude: float = 0) -> pd.DataFrame:
-        """Rain rate, water content, D_m, D0, N_w and Rayleigh reflectivity in dBZ.
+        """The bulk quantities of each spectrum.
 
-        The fall speed model and the altitude in m matter only if no rain rate was measured.
+        Parameters
+        ----------
+        fall_speed : str
+            The model of the terminal speed. It matters only if no rain rate was measured.
+        altitude : float
+            Altitude for that speed, m.
+
+        Returns
+        -------
+        DataFrame
+            `rain_rate` (mm/h), `water_content` (g/m³), `dm` and `d0` (mm), `nw` (m⁻³ mm⁻¹) and
+            `z_rayleigh` (dBZ).
         """
         return tabulate(self, integrate(self, None, fall_speed, altitude)[0])
 
     def fit_gamma(self, method: str = "moments") -> pd.DataFrame:
-        """N_w, D_m and μ, by `moments` or by `huang` (Huang 3-15). μ is NaN for too few bins."""
+        """Fit a normalised gamma to each spectrum.
+
+        Parameters
+        ----------
+        method : str
+            How μ is found: `moments`, or `huang` (Huang 2003, 3-15).
+
+        Returns
+        -------
+        DataFrame
+            `nw` (m⁻³ mm⁻¹), `dm` (mm) and `mu`, which is NaN where too few bins hold drops.
+        """
         by_moments = choose("gamma fit", method, {"moments": True, "huang": False})
         bulk = integrate(self)[0]
         nw, dm = bulk["nw"], bulk["dm"]
@@ -168,7 +243,17 @@ class Spectra:
         return tabulate(self, {"nw": nw, "dm": dm, "mu": mu})
 
     def refine(self, n: int) -> "Spectra":
-        """Split each bin into n of the same N(D), as if drops were spread evenly across it."""
+        """Split each bin, as if its drops were spread evenly across it.
+
+        Parameters
+        ----------
+        n : int
+            The number of parts, each with the bin's N(D).
+
+        Returns
+        -------
+        Spectra
+        """
         parts = whole("n", n, 1, MAX_BINS // len(self.diameter))
         check_size(len(self), parts * len(self.diameter))
         offsets = (np.arange(parts) + 0.5) / parts - 0.5
@@ -183,52 +268,100 @@ class Spectra:
         )
 
     def average(self, interval: float, absent: str = "dry") -> "Spectra":
-        """Average each instrument over windows of `interval` seconds on the clock.
+        """Average each instrument over windows on the clock.
 
-        Times without a spectrum count as `dry`, or are left out of the mean if `missing`.
-        A window that holds a missing spectrum is missing.
+        Parameters
+        ----------
+        interval : float
+            Length of a window, s. It must be a multiple of the spectra's own interval.
+        absent : str
+            Times without a spectrum count as `dry`, or are left out of the mean if `missing`.
+
+        Returns
+        -------
+        Spectra
+            A window that holds a missing spectrum is missing.
         """
-        as_dry = choose("value of absent", absent, {"dry": True, "missing": False})
-        seconds = within("interval", interval, 1, 366 * 86400, "s")
-        if self.time is None:
-            raise PolrainError("spectra without times cannot be averaged")
-        if not len(self):
-            return self
-        own = np.full(len(self), _spacing(self.time)) if self.interval is None else self.interval
-        uneven = np.abs(seconds / own - np.maximum(np.round(seconds / own), 1)) > 1e-6
-        if uneven.any():
-            raise PolrainError(
-                f"interval {seconds:g} s is not a multiple of the spectra's {own[uneven][0]:g} s"
-            )
-        step = round(seconds * 1e9)
-        window = self.time.astype(np.int64) // step
-        unit = np.zeros(len(self)) if self.instrument is None else pd.factorize(self.instrument)[0]
-        order = np.lexsort((unit, window))
-        new = (np.diff(window[order]) != 0) | (np.diff(unit[order]) != 0)
-        starts = np.flatnonzero(np.r_[True, new])
-        covered = np.add.reduceat(own[order], starts)
-        if (covered > seconds * (1 + 1e-6)).any():
-            raise PolrainError(
-                "times repeat within one instrument; give each spectrum's instrument"
-            )
-        span = np.full(len(starts), seconds) if as_dry else covered
+        from polrain.disdrometer.averaging import average
 
-        def mean(values: FloatArray) -> FloatArray:
-            return (np.add.reduceat((values.T * own).T[order], starts).T / span).T
+        return average(self, interval, absent)
 
-        return replace(
-            self,
-            concentration=mean(self.concentration),
-            time=(window[order][starts] * step).astype("datetime64[ns]"),
-            rain_rate=None if self.rain_rate is None else mean(self.rain_rate),
-            drops=None if self.drops is None else np.add.reduceat(self.drops[order], starts),
-            interval=span,
-            instrument=None if self.instrument is None else self.instrument[order][starts],
+    def to_xarray(self) -> "Dataset":
+        """The spectra as a Dataset with units, which can be saved as netCDF.
+
+        Returns
+        -------
+        xarray.Dataset
+            `concentration` on (`time`, `diameter`), or on (`spectrum`, `diameter`) if there are no
+            times. The log is in its attributes.
+        """
+        from polrain.disdrometer.datasets import to_dataset
+
+        return to_dataset(self)
+
+    @classmethod
+    def from_xarray(cls, dataset: "Dataset") -> "Spectra":
+        """Spectra from a Dataset like those of `to_xarray`.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            With `concentration` in m⁻³ mm⁻¹ on `diameter` in mm and one other dimension, in either
+            order. Without `width`, the bins must touch.
+
+        Returns
+        -------
+        Spectra
+        """
+        from polrain.disdrometer.datasets import from_dataset
+
+        return from_dataset(dataset)
+
+
+def _fill(
+    spectra: Spectra,
+    diameter: ArrayLike,
+    width: ArrayLike,
+    concentration: ArrayLike,
+    per_spectrum: dict[str, Any],
+    log: ReadLog | None,
+    copy: bool,
+) -> None:
+    centres, widths = checked_bins(diameter, width)
+    values = np.atleast_2d(floats(concentration, "concentration"))
+    if values.ndim != 2 or values.shape[1] != len(centres):
+        raise PolrainError(
+            f"concentration must have the shape (spectra, {len(centres)}), not {values.shape}"
         )
+    _refuse_negative("N(D)", values)
+    fields: dict[str, Any] = {"diameter": centres, "width": widths, "concentration": values}
+    for name in PER_SPECTRUM:
+        value = per_spectrum.get(name)
+        fields[name] = None if value is None else _per_spectrum(name, value, len(values))
+    for name, array in fields.items():
+        if array is not None:
+            array = array.copy() if copy else array.view()
+            array.flags.writeable = False
+        object.__setattr__(spectra, name, array)
+    object.__setattr__(spectra, "log", log or ReadLog())
+
+
+def adopt(
+    diameter: ArrayLike,
+    width: ArrayLike,
+    concentration: ArrayLike,
+    log: ReadLog | None = None,
+    **per_spectrum: Any,
+) -> Spectra:
+    """Spectra that take over these arrays without a copy. Nothing else may change them."""
+    spectra = object.__new__(Spectra)
+    _fill(spectra, diameter, width, concentration, per_spectrum, log, copy=False)
+    return spectra
 
 
 def replace(spectra: Spectra, **changes: Any) -> Spectra:
-    return Spectra(**{**vars(spectra), **changes})
+    """The same spectra with other arrays, which they take over without a copy."""
+    return adopt(**{**vars(spectra), **changes})
 
 
 def concatenate(parts: Sequence[Spectra]) -> Spectra:
@@ -249,7 +382,7 @@ def concatenate(parts: Sequence[Spectra]) -> Spectra:
         values = [getattr(part, name) for part in parts]
         if all(value is not None for value in values):
             joined[name] = np.concatenate(values)
-    return Spectra(bins[:, 0], bins[:, 1], concentration, **joined)
+    return adopt(bins[:, 0], bins[:, 1], concentration, **joined)
 
 
 def integrate(
@@ -351,10 +484,3 @@ def as_times(value: Any) -> TimeArray:
     except (TypeError, ValueError) as error:
         raise PolrainError(f"time must hold dates and times: {error}".splitlines()[0]) from None
     return array.astype("datetime64[ns]", copy=False)
-
-
-def _spacing(time: TimeArray) -> float:
-    steps = np.diff(np.unique(time)) / np.timedelta64(1, "s")
-    if not len(steps):
-        raise PolrainError("give the spectra's interval: one time does not show it")
-    return float(steps.min())

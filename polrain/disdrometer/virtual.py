@@ -1,6 +1,7 @@
 """A virtual 2DVD, which draws drops from true spectra."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -8,14 +9,23 @@ from polrain.arrays import FloatArray, IntArray, generator
 from polrain.disdrometer.fallspeed import fall_speed
 from polrain.disdrometer.spectra import Spectra, replace
 from polrain.errors import PolrainError, within
-from polrain.files.output import PathLike, atomic
+from polrain.files.folders import result_files
+from polrain.files.output import PathLike
 
 MAX_DROPS = 100_000_000  # in one file
 
 
 @dataclass(frozen=True)
 class Virtual2DVD:
-    """Drops cross an `area` in cm² at random, at their terminal speed, for `interval` seconds."""
+    """A synthetic disdrometer, whose drops arrive at random and at their terminal speed.
+
+    Parameters
+    ----------
+    area : float
+        Measuring area, cm².
+    interval : float
+        Time per spectrum, s.
+    """
 
     area: float = 100
     interval: float = 60
@@ -25,7 +35,20 @@ class Virtual2DVD:
         within("interval", self.interval, 1, 86400, "s")
 
     def measure(self, spectra: Spectra, seed: int = 0) -> Spectra:
-        """The spectra that the counted drops give."""
+        """Count drops from true spectra.
+
+        Parameters
+        ----------
+        spectra : Spectra
+            The truth.
+        seed : int
+            Seed of the random counts.
+
+        Returns
+        -------
+        Spectra
+            What the counted drops give, with their sampling error.
+        """
         counts = self._counts(spectra, seed)
         return replace(
             spectra,
@@ -35,8 +58,22 @@ class Virtual2DVD:
             interval=self.interval,
         )
 
-    def write(self, path: PathLike, spectra: Spectra, seed: int = 0) -> None:
-        """The drops of `measure` with this seed, as a synthetic netCDF file in ARM's layout."""
+    def write(
+        self, path: PathLike, spectra: Spectra, seed: int = 0, *, overwrite: bool = False
+    ) -> None:
+        """Write the drops of `measure` as a synthetic netCDF file in ARM's layout.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        spectra : Spectra
+            The truth.
+        seed : int
+            Seed of the random drops.
+        overwrite : bool
+            Replace a file that polrain did not write.
+        """
         import xarray
 
         counts = self._counts(spectra, seed)
@@ -60,8 +97,8 @@ class Virtual2DVD:
             {"time": ("time", np.sort(seconds), {"units": f"seconds since {epoch}"})},
             {"title": "synthetic drops from polrain's virtual 2DVD"},
         )
-        with atomic(path) as scratch:
-            file.assign(alt=0.0).to_netcdf(scratch, engine="netcdf4")
+        with result_files([path], overwrite=overwrite) as staged:
+            file.assign(alt=0.0).to_netcdf(staged.path / Path(path).name, engine="netcdf4")
 
     def _volume(self, spectra: Spectra) -> FloatArray:
         """The m³ mm from which each bin's drops come."""

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from polrain import geometry
-from polrain.arrays import FloatArray, measured
-from polrain.disdrometer.formats.cells import MISSING_CODES
+from polrain.arrays import MISSING_CODES, FloatArray, measured
 from polrain.errors import PolrainError, naming, whole, within
 from polrain.files import dates, text
 from polrain.files import table as tables

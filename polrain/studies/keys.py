@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
+
+from polrain.disdrometer.options import flat_settings
 
 
 def listed(value: Any) -> Any:
@@ -20,28 +22,13 @@ class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
-class Source(Keys):
+_READING: Any = {own.name: (own.kind | None, None) for own in flat_settings()}
+_WithReading: Any = create_model("Reading", __base__=Keys, **_READING)
+
+
+class Source(_WithReading):
     """Spectra, from `files` or a `climate`, with the options of the command line."""
 
     files: Names | None = None
     climate: str | None = None
     size: int | None = None
-    interval: float | None = None
-    bin_width: float | None = None
-    altitude: float | None = None
-    fall_speed: str | None = None
-    clock_offset: float | None = None
-    skip_bad: bool | None = None
-    quality: bool | None = None
-    speed_tolerance: float | str | None = None
-    max_diameter: float | str | None = None
-    giant_gap: float | str | None = None
-    min_drops: float | str | None = None
-    min_rain_rate: float | str | None = None
-    flags: bool | None = None
-    values: str | None = None
-    bins: str | list[float] | None = None
-    area: float | None = None
-    sample_interval: float | None = None
-    day_first: bool | None = None
-    decimal: str | None = None

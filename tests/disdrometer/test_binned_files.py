@@ -76,7 +76,7 @@ def test_both_vendor_layouts(extra, cells, seconds, tmp_path):
         "00:00:00",
         *cells,
         *("90" if i == 6 else "0" for i in range(20)),
-        "0,78",
+        f"{0.786 * 60 / seconds:.2f}".replace(".", ","),
         "22,5",
     ]
     dry = ["2010/11/03", "00:01:00", *cells, *["0"] * 20, "0,0", "-Inf"]
@@ -114,14 +114,14 @@ def test_arm_impact_and_disdrodb(tmp_path):
         {
             "drop_number_concentration": (
                 ("velocity_method", "time", "diameter_bin_center"),
-                [VALUES] * 2,
+                [1.2 * VALUES, VALUES],
             )
         },
         {
-            "time": SINCE,
+            "time": ("time", [60.0, 120, 180], SINCE[2]),  # the stamps end the intervals
             "diameter_bin_center": sizes,
             "diameter_bin_width": ("diameter_bin_center", [0.5] * 3),
-            "velocity_method": ["fall_velocity", "measured_velocity"],
+            "velocity_method": ["measured_velocity", "fall_velocity"],
             "sample_interval": 60,
         },
     ).to_netcdf(tmp_path / "L2E.nc")

@@ -6,57 +6,62 @@ import numpy as np
 
 from polrain.arrays import BoolArray
 from polrain.disdrometer.binned import Binned
+from polrain.disdrometer.classes import IMPACT_AREA
+from polrain.disdrometer.context import Context
 from polrain.disdrometer.drops import Drops
-from polrain.disdrometer.fallspeed import fall_speed
 from polrain.disdrometer.formats import netcdf
-from polrain.disdrometer.formats.classes import IMPACT_AREA
 from polrain.disdrometer.formats.netcdf import Dataset
-from polrain.disdrometer.options import Options
 from polrain.errors import PolrainError
 
 DROP_VARIABLES = ("equivolumetric_sphere_diameter", "fall_speed", "area")
 
 
 def drops(file: Dataset) -> Drops:
-    diameter, speed, area = (netcdf.values(file, name) for name in DROP_VARIABLES)
+    diameter, speed, area = (netcdf.values(file, name, "time") for name in DROP_VARIABLES)
     return Drops(
         *netcdf.seconds_since(file),
         diameter,
         speed,
         area,
-        flagged=_flagged(file, DROP_VARIABLES),
+        flagged=flagged(file, DROP_VARIABLES),
         altitude=netcdf.scalar(file, "alt"),
-        instrument=_instrument(file, "2DVD"),
+        instrument=instrument(file, "2DVD"),
     )
 
 
-def minutes(file: Dataset, options: Options) -> Binned:
+def minutes(file: Dataset, context: Context) -> Binned:
     diameter = netcdf.bin_sizes(file, "drop_diameter")
     width = np.broadcast_to(_bin_width(file, diameter), diameter.shape)
-    altitude = options.site_altitude(netcdf.scalar(file, "alt"))
-    speed = fall_speed(diameter, options.fall_speed, altitude)
-    concentration = netcdf.values(file, "num_density", "time", ...).astype(float)
+    speed = context.terminal_speed(diameter, netcdf.scalar(file, "alt"))
+    concentration = netcdf.by_bin(file, "num_density", diameter)
     binned = Binned.from_concentration(diameter, width, concentration, speed)
     if "num_drops" in file:
-        binned.counts = netcdf.values(file, "num_drops", "time", ...)
+        binned.counts = netcdf.by_bin(file, "num_drops", diameter)
     if binned.counts is not None and "rain_rate" in file:
         # ARM's rain rate is the drops' measured flux; each bin takes its share of the volume.
         volume = np.nan_to_num(binned.counts) * diameter**3
-        total, measured = volume.sum(axis=1), netcdf.values(file, "rain_rate")
+        total, measured = volume.sum(axis=1), netcdf.values(file, "rain_rate", "time")
         known = (total > 0) & (measured > 0)
         binned.rain[known] = volume[known] * (measured[known] / total[known])[:, None]
-    binned.time, binned.instrument = netcdf.times(file), _instrument(file, "2DVD")
-    binned.flagged = _flagged(file, ("num_density", "num_drops", "rain_rate"))
+    binned.time, binned.instrument = netcdf.times(file), instrument(file, "2DVD")
+    binned.flagged = flagged(file, ("num_density", "num_drops", "rain_rate"))
     return binned
 
 
-def impact(file: Dataset, options: Options) -> Binned:
+def impact(file: Dataset, context: Context) -> Binned:
     names = ("mean_diam_drop_class", "delta_diam", "fall_vel")
     diameter, width, speed = (netcdf.bin_sizes(file, name) for name in names)
-    counts = netcdf.values(file, "num_drop", "time", ...).astype(float)
-    binned = Binned.from_counts(diameter, width, counts, speed, IMPACT_AREA, 60.0)
-    binned.time, binned.instrument = netcdf.times(file), _instrument(file, "impact")
-    binned.flagged = _flagged(file, ("num_drop", "rain_rate"))
+    binned = Binned.from_counts(
+        diameter,
+        width,
+        netcdf.by_bin(file, "num_drop", diameter),
+        context.makers_speed(diameter, speed),
+        context.take("area") or IMPACT_AREA,
+        context.take("sample_interval") or 60.0,
+    )
+    binned.own_rate = netcdf.rain_rate(file, "rain_rate")
+    binned.time, binned.instrument = netcdf.times(file), instrument(file, "impact")
+    binned.flagged = flagged(file, ("num_drop", "rain_rate"))
     return binned
 
 
@@ -71,9 +76,9 @@ def _bin_width(file: Dataset, diameter: np.ndarray) -> np.ndarray | float:
     return float(steps[0])
 
 
-def _flagged(file: Dataset, names: tuple[str, ...]) -> BoolArray:
+def flagged(file: Dataset, names: tuple[str, ...]) -> BoolArray:
     """Times at which a variable has a bit set, other than those ARM calls indeterminate."""
-    flagged = np.zeros(file.sizes["time"], dtype=bool)
+    found = np.zeros(file.sizes["time"], dtype=bool)
     for name in (f"qc_{name}" for name in names if f"qc_{name}" in file):
         notes = {**file.attrs, **{f"qc_{k}": v for k, v in file[name].attrs.items()}}
         mild = sum(
@@ -81,14 +86,15 @@ def _flagged(file: Dataset, names: tuple[str, ...]) -> BoolArray:
             for bit in range(1, 32)
             if str(notes.get(f"qc_bit_{bit}_assessment")).lower() == "indeterminate"
         )
-        bits = np.nan_to_num(file[name].transpose("time", ...).to_numpy()).astype(np.int32)
-        bad = ((bits & ~mild) != 0).reshape(len(flagged), -1)
+        others = [...] * (file[name].ndim - 1)
+        bits = np.nan_to_num(netcdf.values(file, name, "time", *others)).astype(np.int32)
+        bad = ((bits & ~mild) != 0).reshape(len(found), -1)
         # A bin that is bad throughout is a missing bin, not a reason to lose every minute.
-        flagged |= bad[:, ~bad.all(axis=0) | bad.all()].any(axis=1)
-    return flagged
+        found |= bad[:, ~bad.all(axis=0) | bad.all()].any(axis=1)
+    return found
 
 
-def _instrument(file: Dataset, kind: str) -> str:
+def instrument(file: Dataset, kind: str) -> str:
     site, facility = (str(file.attrs.get(name, "")) for name in ("site_id", "facility_id"))
     serial = file.attrs.get("serial_number", "")
     return f"ARM {site}{facility.partition(':')[0]} {kind} {serial}".strip() if site else ""

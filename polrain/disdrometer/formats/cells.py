@@ -1,23 +1,22 @@
-"""What the text formats share: the values of the bins, times and instrument names."""
+"""What the formats share: the values of the bins, and the time that a row covers."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from polrain.arrays import FloatArray, TimeArray
+from polrain.arrays import FloatArray, TimeArray, without_codes
+from polrain.disdrometer.context import Context
 from polrain.disdrometer.log import ReadLog
-from polrain.disdrometer.options import TableLayout
 from polrain.errors import PolrainError
+from polrain.files import dates
 from polrain.files.table import Table
 
-MISSING_CODES = (-9999, -9999.9, -999, -999.9, -99, -99.9)
+LARGEST_LOG10, LARGEST_LN = 8, 14  # of N(D) in m⁻³ mm⁻¹; drizzle reaches 1e5, or e to the 11.5
+EMPTY_LOG = -9  # OTT writes -9.999 for the logarithm of an empty bin
 
 
 def bin_values(table: Table, columns: Sequence[int]) -> FloatArray:
-    values = table.numbers(columns)
-    values[np.isin(values, MISSING_CODES)] = np.nan
+    values = without_codes(table.numbers(columns))
     table.refuse((values < 0) | (values > 1e12), "cannot be a count or N(D)", columns)
     return values
 
@@ -26,13 +25,37 @@ def require_whole(table: Table, values: FloatArray, columns: Sequence[int]) -> N
     table.refuse(values % 1 > 0, "is not a whole number of drops", columns)
 
 
+def may_be_logarithms(values: FloatArray) -> bool:
+    """Whether a table, read as N(D), spreads over many bins yet never has the small drops of rain.
+
+    One small drop in a minute already gives an N(D) of about 5.
+    """
+    largest = np.nanmax(values, initial=-np.inf)
+    occupied = np.max(((values != 0) & (values > EMPTY_LOG)).sum(axis=1), initial=0)
+    return bool(
+        (largest < LARGEST_LOG10 and occupied >= 4) or (largest < LARGEST_LN and occupied >= 8)
+    )
+
+
+def from_logarithms(values: FloatArray) -> FloatArray:
+    """N(D) from its log10. An empty bin has no logarithm, and is written as 0 or -9.999."""
+    if np.nanmax(values, initial=0) > LARGEST_LOG10:
+        raise PolrainError(f"{np.nanmax(values):g} is too large for log10 N(D)")
+    return np.where((values == 0) | (values <= EMPTY_LOG), 0, 10.0**values)
+
+
+def times(table: Table, columns: list[int], context: Context, strict: bool = True) -> TimeArray:
+    settings = context.take("day_first"), context.take("time_format")
+    return dates.read_times(table, columns, *settings, strict=strict)
+
+
 def sample_interval(
-    time: TimeArray | None, layout: TableLayout, log: ReadLog, default: float | None = None
+    time: TimeArray | None, context: Context, log: ReadLog, default: float | None = None
 ) -> float:
     """The seconds that a row covers: as set, else the usual step between rows."""
-    if layout.sample_interval is not None:
-        return layout.sample_interval
-    steps = np.zeros(0) if time is None else np.diff(np.unique(time)) / np.timedelta64(1, "s")
+    if (given := context.take("sample_interval")) is not None:
+        return float(given)
+    steps = np.zeros(0) if time is None else np.diff(np.sort(time)) / np.timedelta64(1, "s")
     steps = np.round(steps[steps > 0.5])
     if len(steps):
         distinct, number = np.unique(steps, return_counts=True)
@@ -45,9 +68,3 @@ def sample_interval(
     if default is None:
         raise PolrainError("the times do not show how long a row lasts; set sample_interval")
     return default
-
-
-def instrument_in(name: str) -> str:
-    """NASA's serial number or unit in a file's name, such as sn16 or apu10."""
-    match = re.search(r"(?<![a-z])(sn|apu)\d+", Path(name).name.lower())
-    return match[0] if match else ""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from polrain.arrays import FloatArray
+from polrain.arrays import FloatArray, without_codes
+from polrain.disdrometer import classes
 from polrain.disdrometer.binned import Binned
-from polrain.disdrometer.fallspeed import thin_air_factor
-from polrain.disdrometer.formats import cells, classes
+from polrain.disdrometer.context import Context
+from polrain.disdrometer.formats import cells
 from polrain.disdrometer.log import ReadLog
-from polrain.disdrometer.options import Options
 from polrain.errors import PolrainError
 from polrain.files import dates
 from polrain.files.table import Table
@@ -19,22 +19,34 @@ def matches(table: Table) -> bool:
     return set(COUNTS) <= set(table.names) and "n21" not in table.names
 
 
-def read(table: Table, options: Options, log: ReadLog) -> Binned:
+def read(table: Table, context: Context, log: ReadLog) -> Binned:
+    """This is a logger's file, so a damaged line is counted and left out."""
     columns = [table.require(name) for name in COUNTS]
-    counts = cells.bin_values(table, columns)
-    cells.require_whole(table, counts, columns)
-    when = dates.find_time_columns(table)
-    if not when:
+    if not (when := dates.find_time_columns(table)):
         raise PolrainError("it has counts n1 to n20, but no date and time")
-    time = dates.read_times(table, when, options.table.day_first)
+    found = [table.number_or_not(column) for column in columns]
+    counts = without_codes(np.array([values for values, _ in found]).T)
+    time = cells.times(table, when, context, strict=False)
+    damaged = np.isnat(time) | ((counts < 0) | (counts > 1e9) | (counts % 1 > 0)).any(axis=1)
+    for _, wrong in found:
+        damaged |= False if wrong is None else wrong
     interval: FloatArray | float
-    if (column := table.find("interval")) is None:
-        interval = cells.sample_interval(time, options.table, log, default=60)
+    if (column := table.find("interval")) is None or context.is_set("sample_interval"):
+        interval = cells.sample_interval(time[~damaged], context, log, default=60)
     else:
-        interval = table.number(column)
-        table.refuse(~(np.asarray(interval) > 0), "is not an interval in seconds", column)
-    speed = classes.IMPACT_SPEED * thin_air_factor(options.site_altitude(None))
-    area = options.table.area or classes.IMPACT_AREA
-    binned = Binned.from_counts(*classes.NAMED["rd80"], counts, speed, area, interval)
-    binned.time = time
+        interval = table.number_or_not(column)[0]
+        damaged |= ~(interval > 0)
+        interval = interval[~damaged]
+    if 2 * damaged.sum() > len(table):  # not damage, but a file that is misread
+        cells.times(table, when, context)
+        cells.require_whole(table, cells.bin_values(table, columns), columns)
+        table.refuse(damaged, "is not an interval in seconds", column or 0)
+    log.count("damaged records", damaged.sum() + len(table.uneven))
+    diameter, width = classes.NAMED["rd80"]
+    speed = context.makers_speed(diameter, classes.IMPACT_SPEED)
+    area = context.take("area") or classes.IMPACT_AREA
+    binned = Binned.from_counts(diameter, width, counts[~damaged], speed, area, interval)
+    binned.time = time[~damaged]
+    if (column := table.find("ri", "r")) is not None:
+        binned.own_rate = table.number_or_not(column)[0][~damaged]
     return binned

@@ -1,24 +1,23 @@
 """NASA ground validation text: year, day, hour, minute, then 50 (2DVD) or 32 (Parsivel) values."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from polrain.arrays import FloatArray, TimeArray
+from polrain.disdrometer import classes, nasa_names
 from polrain.disdrometer.binned import Binned
-from polrain.disdrometer.fallspeed import fall_speed
-from polrain.disdrometer.formats import cells, classes
-from polrain.disdrometer.options import Options
+from polrain.disdrometer.context import Context
+from polrain.disdrometer.formats import cells
 from polrain.disdrometer.sources import Source
-from polrain.errors import PolrainError
+from polrain.errors import PolrainError, doubt
 from polrain.files import dates
 from polrain.files.table import Table
 
 
 def starts_with_day_of_year(table: Table) -> bool:
     try:
-        year, day, hour, minute = (float(cell) for cell in table.cells.iloc[0, :4])
+        year, day, hour, minute = (float(column[0]) for column in table.columns[:4])
     except (TypeError, ValueError):
         return False
     return 1950 <= year <= 2200 and 1 <= day <= 366 and hour < 24 and minute < 60
@@ -29,7 +28,9 @@ def matches(table: Table) -> bool:
     return table.width in (54, 36) and not numbered and starts_with_day_of_year(table)
 
 
-def is_bulk(table: Table) -> bool:
+def is_bulk(source: Source, table: Table) -> bool:
+    if nasa_names.product(source.name) == nasa_names.BULK:
+        return starts_with_day_of_year(table)
     return table.width == 13 and table.header is None and starts_with_day_of_year(table)
 
 
@@ -41,34 +42,45 @@ def read_times(table: Table) -> TimeArray:
     return time
 
 
-def read(source: Source, table: Table, options: Options) -> tuple[str, Binned]:
+def read(source: Source, table: Table, context: Context) -> tuple[str, Binned]:
     is_video = table.width == 54
     diameter, width = classes.NAMED["2dvd" if is_video else "parsivel_nasa"]
     columns = range(4, table.width)
+    if context.peek("values") == "log10":
+        raise PolrainError("NASA's files hold counts or N(D), not log10 N(D); leave values out")
     values = cells.bin_values(table, columns)
-    speed = fall_speed(diameter, options.fall_speed, options.site_altitude(None))
-    if _holds_counts(source, table, values, options):
+    seconds = context.take("sample_interval") or 60.0
+    speed = context.terminal_speed(diameter)
+    if _holds_counts(source, table, values, context):
         cells.require_whole(table, values, columns)
         usual = classes.VIDEO_AREA if is_video else classes.parsivel_area(diameter)
-        kind, area = "counts", options.table.area or usual
-        binned = Binned.from_counts(diameter, width, values, speed, area, 60.0)
+        kind, area = "counts", context.take("area") or usual
+        binned = Binned.from_counts(diameter, width, values, speed, area, seconds)
     else:
         kind, binned = "N(D)", Binned.from_concentration(diameter, width, values, speed)
-    binned.time, binned.instrument = read_times(table), cells.instrument_in(source.name)
+        binned.interval = seconds
+        if not is_video and nasa_names.product(source.name) == nasa_names.MEASURED:
+            doubt(
+                "NASA's rainDSD for a Parsivel is made with measured speeds, and gives 12 to 21%"
+                " too much rain; read rainDSD_vT, raindsd_min_ter or dropCounts instead"
+            )
+    binned.time, binned.instrument = read_times(table), nasa_names.instrument(source.name)
     return f"NASA {'2DVD' if is_video else 'Parsivel'} {kind}", binned
 
 
-def _holds_counts(source: Source, table: Table, values: FloatArray, options: Options) -> bool:
+def _holds_counts(source: Source, table: Table, values: FloatArray, context: Context) -> bool:
     """Counts and N(D) have the same shape. N(D) has fractions, or is written with four decimals."""
-    if options.table.values is not None:
-        return options.table.values == "counts"
+    if (told := context.take("values")) is not None:
+        return bool(told == "counts")
     if (values % 1 > 0).any():
         return False
-    as_integers = all(kind.kind == "i" for kind in table.cells.dtypes.iloc[4:])
+    if nasa_names.product(source.name) in (nasa_names.TERMINAL, nasa_names.MEASURED):
+        return False
+    as_integers = all(column.dtype.kind == "i" for column in table.columns[4:])
     if as_integers or not np.nansum(values):
         return True
     if re.search(rb"[1-9]\d*[.,]0000", source.data):
         return False
-    if np.isnan(values).any() or "dropcounts" in Path(source.name).name.lower():
+    if np.isnan(values).any() or nasa_names.product(source.name) == nasa_names.COUNTS:
         return True
     raise PolrainError("its whole numbers may be counts or N(D); set values")

@@ -13,7 +13,7 @@ from polrain.files.table import read_bytes
 
 Classes = tuple[FloatArray, FloatArray]
 
-VIDEO_AREA, IMPACT_AREA = 100.0, 50.0  # cm²
+VIDEO_AREA, IMPACT_AREA, THIES_AREA = 100.0, 50.0, 45.6  # cm²
 
 # Centre, width and the maker's fall speed of each RD-69 and RD-80 class.
 _IMPACT = np.array(
@@ -54,12 +54,19 @@ def from_edges(edges: FloatArray) -> Classes:
 
 
 _OTT = np.cumsum(np.r_[0, np.repeat([0.125, 0.25, 0.5, 1, 2, 3], [10, 5, 5, 5, 5, 2])])
+_THIES = np.r_[0.125:0.5:0.125, 0.5:2:0.25, 2:8.1:0.5, 10]  # the last class is open
 NAMED: dict[str, Classes] = {
     "2dvd": from_edges(0.2 * np.arange(51)),
     "rd80": (_IMPACT[:, 0], _IMPACT[:, 1]),
     "parsivel": from_edges(_OTT),
     "parsivel_nasa": from_edges(1.03 * _OTT),
+    "thies": from_edges(_THIES),
 }
+# The centres of the classes of fall speed, m/s.
+PARSIVEL_SPEED = from_edges(
+    np.cumsum(np.r_[0, np.repeat([0.1, 0.2, 0.4, 0.8, 1.6, 3.2], [10, 5, 5, 5, 5, 2])])
+)[0]
+THIES_SPEED = from_edges(np.r_[0:0.9:0.2, 1:3.3:0.4, 3.4:9.1:0.8, 10, 20])[0]
 
 
 def parsivel_area(diameter: FloatArray) -> FloatArray:
