@@ -87,7 +87,7 @@ def test_what_a_time_means(times, heading, time_format, save):
     "times", [[36000, 36060, 36120], [36000.5, 36010.5], [1, 2, 3], [2106141000, 2106141001]]
 )
 def test_a_number_that_is_no_time_is_refused(times, save):
-    with pytest.raises(PolrainError, match="line 2.*time_format"):
+    with pytest.raises(PolrainError, match=r"line 2.*time_format"):
         read(save(spectra_at(times)))
 
 

@@ -131,7 +131,7 @@ def test_diven(save):
 
 def test_an_unknown_sensor_needs_its_area(save):
     path = save(disdrodb(MATRICES).assign_attrs(sensor_name="PWS100"))
-    with pytest.raises(PolrainError, match="PWS100.*set area"):
+    with pytest.raises(PolrainError, match=r"PWS100.*set area"):
         read(path)
     rate = MATRICES.sum(axis=2) @ (np.pi / 6 * DIAMETER**3) / 4000 * 60
     assert read(path, table=TableLayout(area=40)).rain_rate == pytest.approx(rate[RAIN], rel=1e-6)
