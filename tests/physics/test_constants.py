@@ -8,7 +8,19 @@ from scipy import constants, integrate, special
 from polrain import disdrometer, geometry, retrieval
 from polrain.disdrometer import Spectra, climates
 from polrain.disdrometer.events import rain_events
-from polrain.forward import Fisher, Gaussian, Hail, Model, axis_ratio, hail, refractive_index
+from polrain.forward import (
+    Fisher,
+    Gaussian,
+    Hail,
+    Model,
+    Radar,
+    Rain,
+    Scan,
+    axis_ratio,
+    hail,
+    propagate,
+    refractive_index,
+)
 from polrain.glossary import BANDS, band_of
 
 RANGES = np.array([1e3, 50e3, 230e3])
@@ -28,6 +40,16 @@ def test_beam_height_and_position_are_wradlibs(elevation):
 
 def test_a_level_beam_is_589_m_high_at_100_km():
     assert retrieval.beam_height(100e3, 0) == pytest.approx(1e10 / (2 * 8_494_667), abs=0.1)
+
+
+def test_a_radar_on_a_mountain_meets_the_freezing_height_sooner():
+    """At 2° a beam gains 700 m in 19.43 km: r sin 2° + r²/(2 × 8,495 km)."""
+    scan, model = Scan(0, 2, 250), Model("S")
+    sweep = Radar().observe(propagate(Rain.gamma(scan, 8000, 1.2), model), 0)
+    high = sweep.assign_coords(altitude=1600.0)
+    out = retrieval.process(high, method="linear", freezing_height=2300)
+    frozen = out.FLAG.to_numpy()[0] & retrieval.Flag.FROZEN > 0
+    assert frozen.tolist() == (scan.range > 19_430).tolist()
 
 
 def test_places_lie_where_proj_puts_them():

@@ -13,6 +13,7 @@ HUANG = fitting.published("huang", "S")
 
 
 def normalised(estimate, truth):
+    assert np.isfinite(estimate).mean() > 0.95  # or giving no estimate would pass
     return np.nanmean(np.abs(estimate - truth)) / np.mean(truth)
 
 
@@ -186,7 +187,11 @@ def test_a_mean_tilt_fools_the_simplified_rho4_but_not_the_optimal_polarisation(
     assert retrieval.canting_mean(sigma).value == pytest.approx(tilt, abs=1e-6)
     for method in ("rho4", "optimal"):
         assert retrieval.canting_width(sigma, method).value == pytest.approx(8, rel=0.01)
-    assert not (retrieval.canting_width(sigma, "rho4_simple").value < 8.8).any()
+    # The simple form sees ρ4 cos 4β, which has no width where it is negative.
+    seen = np.exp(-8 * np.radians(8) ** 2) * np.cos(np.radians(4 * tilt))
+    fooled = np.degrees(np.sqrt(-np.log(seen) / 8)) if seen > 0 else np.nan
+    simple = retrieval.canting_width(sigma, "rho4_simple").value
+    assert simple == pytest.approx([fooled] * 2, rel=0.01, nan_ok=True)
     if tilt == 4:
         assert retrieval.canting_mean(sigma, "ryzhkov").value == pytest.approx(4, rel=0.1)
 
