@@ -15,12 +15,14 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import IO, Any
 
 from polrain.disdrometer.nasa_names import superseded
 from polrain.errors import PolrainError
 from polrain.files.cells import MAX_BYTES
 from polrain.files.output import PathLike
+from polrain.files.ownership import earlier_result
 
 MAX_DEPTH = 4  # layers of packing; a .tar.gz is two
 MAX_MEMBERS = 2_000_000  # a year of files, one a minute, is 525,600
@@ -73,8 +75,11 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> dict[str, bool]:
     return dict(found.values())
 
 
-def _walk(folder: str, real: str) -> Iterator[tuple[str, str]]:
-    """The real path and the given path of each file below a folder."""
+def _walk(folder: str, real: str, ours: frozenset[str] = frozenset()) -> Iterator[tuple[str, str]]:
+    """The real path and the given path of each file below a folder, but for our own results."""
+    ours = ours | {
+        os.path.join(real, *Path(name).parts) for name in earlier_result(Path(folder))[1]
+    }
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
     except OSError as error:
@@ -84,8 +89,8 @@ def _walk(folder: str, real: str) -> Iterator[tuple[str, str]]:
             continue
         own = os.path.realpath(entry) if entry.is_symlink() else os.path.join(real, entry.name)
         if entry.is_dir(follow_symlinks=False):
-            yield from _walk(entry.path, own)
-        elif entry.is_file():
+            yield from _walk(entry.path, own, ours)
+        elif entry.is_file() and own not in ours:
             yield own, entry.path
 
 

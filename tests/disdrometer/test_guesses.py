@@ -202,7 +202,7 @@ def test_python_the_command_line_and_scenarios_have_the_same_settings():
     assert in_python <= {own.name for own in fields(Source)} & set(keys.Source.model_fields)
 
 
-def test_our_own_results_are_not_read_back(save, tmp_path):
+def test_a_loose_result_of_ours_is_not_read_back(save, tmp_path):
     first = read(save(spectra_at(TIME)))
     output.write_table(tmp_path / "radar.parquet", first.fit_gamma())
     assert len(read(tmp_path)) == len(first)
