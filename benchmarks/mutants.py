@@ -38,7 +38,16 @@ SCIENCE = [
     "retrieval/**/*.py",
     *(
         f"disdrometer/{name}.py"
-        for name in ("climates", "drops", "events", "fallspeed", "gamma", "moments", "quality")
+        for name in [
+            "climates",
+            "drops",
+            "events",
+            "fallspeed",
+            "gamma",
+            "moments",
+            "quality",
+            "records",
+        ]
     ),
 ]
 TESTS = [
@@ -53,6 +62,7 @@ LIBRARIES = """pytest hypothesis.strategies hypothesis.extra.numpy pandas pyarro
 netCDF4 openpyxl pydantic typer rich.console joblib rustmatrix scipy.signal scipy.stats
 scipy.ndimage scipy.integrate matplotlib.pyplot xradar numba"""
 ENDLESS = 90  # CPU seconds beyond the budget, after which a mutant is taken to loop for ever
+FIXTURE = 0.5  # CPU seconds that a shared fixture is taken to cost
 MEMORY = 8 * 2**30  # bytes
 
 OPERATORS = {
@@ -175,12 +185,17 @@ def survey(paths):
     import coverage
 
     tracer = coverage.Coverage(data_file=None, include=["polrain/*"], config_file=False)
-    times, unsound = {}, set()
+    times, unsound, sharing = {}, set(), []
 
     class Plugin:
         def pytest_runtest_logstart(self, nodeid):
             tracer.switch_context(nodeid)
             times[nodeid] = -time.process_time()
+
+        def pytest_runtest_setup(self, item):
+            fixtures = item._fixtureinfo.name2fixturedefs.values()
+            if any(own[-1].scope != "function" for own in fixtures):
+                sharing.append(item.nodeid)  # its fixture may cost more than its own time shows
 
         def pytest_runtest_logreport(self, report):
             if not report.passed:
@@ -194,7 +209,8 @@ def survey(paths):
     tracer.stop()
     data = tracer.get_data()
     lines = {os.path.relpath(f): data.contexts_by_lineno(f) for f in data.measured_files()}
-    return {"times": {t: s for t, s in times.items() if t not in unsound}, "lines": lines}
+    sound = {test: seconds for test, seconds in times.items() if test not in unsound}
+    return {"times": sound, "lines": lines, "sharing": sharing}
 
 
 def lines_at_stake(mutant):
@@ -203,7 +219,8 @@ def lines_at_stake(mutant):
     (statement,) = (s for s in module.body if s.lineno <= mutant.line <= s.end_lineno)
     if not isinstance(statement, ast.Assign | ast.AnnAssign):
         return {mutant.line}
-    stored = {n.id for n in ast.walk(statement) if isinstance(getattr(n, "ctx", 0), ast.Store)}
+    names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
+    stored = {name.id for name in names if isinstance(name.ctx, ast.Store)}
     return {n.lineno for n in ast.walk(module) if isinstance(n, ast.Name) and n.id in stored}
 
 
@@ -211,17 +228,26 @@ def tests_for(mutant, found, killers):
     """Tests in the order in which they are likeliest to kill it soon."""
     times, by_line = found["times"], found["lines"].get(mutant.file, {})
     direct = {test for line in lines_at_stake(mutant) for test in by_line.get(str(line), ())}
+    # Compiled code, a constant that others import and a cached result leave no trace of their
+    # users. So the tests of the module's neighbours follow.
+    folder, sharing = Path(mutant.file).parent, set(found["sharing"])
     users = {test for tests in by_line.values() for test in tests}
-    # A cached result is computed under one test, and checked by its neighbours too.
-    files = {test.partition("::")[0] for test in (direct - {""} or users)}
+    neighbours = {
+        test
+        for file, lines in found["lines"].items()
+        if Path(file).parent == folder
+        for tests in lines.values()
+        for test in tests
+    }
+    files = {test.partition("::")[0] for test in (direct - {""} or users - {""} or neighbours)}
     near = {test for test in times if test.partition("::")[0] in files or "/physics/" in test}
     package = Path(mutant.file).parts[1]
 
     def rank(test):
         is_own = f"/{package}/" in test or "/physics/" in test
         is_direct = test in direct or ("" in direct and "/physics/" in test)
-        is_slow = times[test] > 0.5
-        return not is_direct, test not in killers, is_slow, not is_own, is_slow * times[test], test
+        cost = times[test] + FIXTURE * (test in sharing) + FIXTURE * (not is_own)
+        return not is_direct, test not in killers, round(cost, 1), test
 
     return sorted((direct | near) & set(times), key=rank)
 
@@ -265,11 +291,20 @@ def trial(mutant, tests, budget):
         for cached in path.parent.glob(f"__pycache__/{path.stem}.*"):
             cached.unlink()
 
-    write(source[:first] + mutant.new.encode() + source[last:])
-    try:
-        return forked(lambda: first_failure(tests, budget), budget + ENDLESS)
-    finally:
-        write(source)
+    def work():
+        # numba must neither keep a mutant's machine code nor reuse the old one in its place.
+        os.environ["NUMBA_CACHE_DIR"] = import_module("numba").config.CACHE_DIR = cache
+        return first_failure(tests, budget)
+
+    with tempfile.TemporaryDirectory() as cache:
+        shutil.copytree("compiled", cache, dirs_exist_ok=True)
+        before = path.stat()
+        write(source[:first] + mutant.new.encode() + source[last:])
+        try:
+            return forked(work, budget + ENDLESS)
+        finally:
+            write(source)
+            os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 def enter_copy(folder):
@@ -283,6 +318,8 @@ def enter_copy(folder):
     os.chdir(folder)
     sys.path.insert(0, str(folder))
     sys.dont_write_bytecode = False
+    (folder / "compiled").mkdir(exist_ok=True)
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
     os.environ.update(
         PYTHONPATH=str(folder), POLRAIN_DATA=str(folder / "none"), OMP_NUM_THREADS="1"
     )
