@@ -8,6 +8,7 @@ from polrain.disdrometer.events import EVENT_GAP
 from polrain.studies.keys import Keys, Names, Numbers, OneOrMore, Pair, Size, Source, listed
 
 VERSION = 1
+Spread = Annotated[float, Field(ge=0, le=100)]  # in dB, dB/km or degrees per km
 
 
 class Site(Source):
@@ -72,7 +73,7 @@ class Draw(Keys):
 
     @model_validator(mode="after")
     def _one(self) -> "Draw":
-        if len(self.model_fields_set) != 1:
+        if sum(form is not None for form in (self.normal, self.uniform, self.choice)) != 1:
             raise ValueError("give one of normal, uniform and choice")
         if (self.normal and self.normal[1] <= 0) or (
             self.uniform and self.uniform[0] >= self.uniform[1]
@@ -89,18 +90,18 @@ class Sampling(Keys):
 class Offsets(Keys):
     """Standard deviations in dB."""
 
-    zh: Size = 0
-    zdr: Size = 0
+    zh: Spread = 0
+    zdr: Spread = 0
 
 
 class Noise(Offsets):
     """Standard deviations, and the `samples` behind noise that follows from the covariance."""
 
-    samples: Annotated[int, Field(ge=2)] | None = None
-    kdp: Size = 0
-    ah: Size = 0
-    adp: Size = 0
-    ldr: Size = 0
+    samples: Annotated[int, Field(ge=2, le=10**9)] | None = None
+    kdp: Spread = 0
+    ah: Spread = 0
+    adp: Spread = 0
+    ldr: Spread = 0
 
 
 class Sources(Keys):

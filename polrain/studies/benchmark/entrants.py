@@ -12,7 +12,7 @@ import numpy as np
 
 from polrain import retrieval
 from polrain.arrays import FloatArray, measured
-from polrain.errors import PolrainError
+from polrain.errors import PolrainError, doubts
 from polrain.files.output import PathLike
 from polrain.studies.benchmark import peers
 from polrain.studies.benchmark.cases import Case
@@ -35,7 +35,7 @@ class Run(NamedTuple):
 def bundled(name: str, sweep: "Dataset", all_settings: bool) -> Run:
     """Run one of polrain's methods or a peer. A crash is an error, so that none drops out."""
     try:
-        with quiet():
+        with _quiet():
             _warm_up(name, sweep.attrs["band"])
             start = time.process_time()
             settings = _settings(name, sweep.copy(deep=True))
@@ -54,7 +54,7 @@ def users(entry: Entry, name: str, sweep: "Dataset") -> Run:
         return _returned(Path(entry) / f"{name}.nc", sweep)
     own, start = sweep.copy(deep=True), time.process_time()
     try:
-        with quiet():
+        with _quiet():
             result = entry(own)
     except Exception as error:  # other people's code
         return Run({}, note=f"failed with {error!r:.300}")
@@ -92,9 +92,9 @@ def _warm_up(name: str, band: str) -> None:
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
+def _quiet() -> Iterator[None]:
     """Keep warnings about single cases from the user's screen."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), doubts(quiet=True):
         warnings.simplefilter("ignore")
         yield
 

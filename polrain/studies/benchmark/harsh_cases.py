@@ -87,6 +87,7 @@ KINDS = {
     "ordinary_radar": Kind(
         radar=_RECEIVER
         | {"range_correlation": 0.3, "zh_offset": -2, "zdr_offset": 0.4, "phase_swing": 3}
+        | {"zdr_error": 0.25, "phase_error": 1.5}
         | {"blockage": _SECTORS[:1], "coupling": -35, "coupling_phase": 60, "transmit_phase": 40},
         scene={"insects": 8, "clutter": 0.1},
     ),
@@ -94,6 +95,7 @@ KINDS = {
         CELLS | {"background": 1},
         _RECEIVER
         | {"samples": 24, "range_correlation": 0.5, "residual_noise": 1, "max_rhohv": 0.985}
+        | {"zdr_error": 0.35, "phase_error": 2.5}
         | {"zh_offset": -3, "zdr_offset": -1, "radome_loss": 2, "blockage": _SECTORS[1:]}
         | {"beam_width": 1, "phase_ramp": 25, "phase_swing": 6, "fold": 180, "system_phase": 140},
         scene={"freezing_height": 2200, "clutter": 0.15},
@@ -102,6 +104,7 @@ KINDS = {
         elevation=2,
         hail=True,
     ),
+    "strong_noise": Kind(radar=NOISE | {"zh_error": 1.4, "zdr_error": 0.6, "phase_error": 4.2}),
 }
 
 

@@ -44,7 +44,7 @@ EXAMPLES = {1: ("convective", "folding", "hail"), 2: ("convective", "ice", "poor
 
 def score_bundled(case: AnyCase, names: list[str]) -> list[Row]:
     """The row `truth`, and a row for each of polrain's methods and each peer."""
-    with entrants.quiet(), doubts() as doubted:
+    with doubts(quiet=True) as doubted:
         sweep, truth = case.build()
     nothing = dict.fromkeys(QUANTITIES, np.full(sweep["DBZH"].shape, np.nan))
     rows = [score("truth", Run({"": nothing}, note="; ".join(doubted[:1])), case, sweep, truth)]
@@ -60,7 +60,7 @@ def score_bundled(case: AnyCase, names: list[str]) -> list[Row]:
 
 def score_entries(case: AnyCase, entries: Mapping[str, Entry]) -> list[Row]:
     """A row for each of a user's algorithms."""
-    with entrants.quiet():
+    with doubts(quiet=True):
         (sweep, truth), rows = case.build(), []
     for name, entry in entries.items():
         with naming(f"{name}, {case.name}"):

@@ -5,7 +5,6 @@ with all sources, and each retrieval is compared with the truth. Gates of one sw
 errors, so the standard errors come from leaving whole trials out.
 """
 
-import warnings
 from dataclasses import fields, replace
 from functools import partial
 from itertools import pairwise
@@ -60,12 +59,10 @@ def budget(study: schema.PathStudy, folder: Path, workers: Workers) -> Results:
 
     shared = [study.model_dump(exclude={"title", "trials"}), spectra_digest(spectra)]
     tasks = [Task([shared, trial], partial(call, trial)) for trial in range(study.trials)]
-    found = list(workers.results(tasks))
-    sums = np.array([trial["sums"] for trial in found], dtype=float)
+    sums = np.array(list(workers.results(tasks)), dtype=float)
     errors = _errors(sums, list(drawn[0]), watched, study.loss_classes)
-    notes = [*spectra.log.lines(), *next((t["doubts"] for t in found if t["doubts"]), [])]
     tables = {"errors": errors, "shares": _shares(errors)}
-    return Results("path_errors", "", tables, notes, {"rain": spectra.log.to_dict()})
+    return Results("path_errors", "", tables, spectra.log.lines(), {"rain": spectra.log.to_dict()})
 
 
 def _check_sources(study: schema.PathStudy) -> None:
@@ -133,21 +130,20 @@ def _trial(
     runs: dict[str, Settings],
     watched: list[str],
     trial: int,
-) -> dict[str, Any]:
-    """The `SUMS` by run, watch and class of loss; and the doubts about the rain."""
+) -> FloatArray:
+    """The `SUMS` by run, watch and class of loss."""
     seed = int(generator(study.seed, 33, trial).integers(2**32))
     width = max(settings.get("beam_width", 0) for settings in runs.values())
     across = width * ACROSS_BEAM if width else np.zeros(1)
     azimuth = np.add.outer(np.arange(study.rays) * 360 / study.rays, across).ravel()
     scan = Scan(azimuth, study.model.elevation, study.gates, study.gate_length)
     on_axis = slice(len(across) // 2, None, len(across))
+    cells = partial(Rain.cells, scan, spectra, **study.cells.model_dump())
+    with doubts(quiet=trial > 0), naming("cells"):  # one doubt about the record is enough
+        near = cells(seed=seed)
     sums = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with doubts() as doubted:
-            cells = partial(Rain.cells, scan, spectra, **study.cells.model_dump())
-            near = cells(seed=seed)
-            far = cells(seed=seed + 1) if "unambiguous_range" in runs[TOGETHER] else None
+    with doubts(quiet=True):
+        far = cells(seed=seed + 1) if "unambiguous_range" in runs[TOGETHER] else None
         for settings in runs.values():
             radar, scene = _radar(settings), _only(_SCENE_KEYS, settings)
             rays, kept = (slice(None), on_axis) if radar.beam_width else (on_axis, slice(None))
@@ -157,7 +153,7 @@ def _trial(
             result = retrieval.process(radar.observe(truth, seed).isel(azimuth=kept))
             truth = target(truth, radar).isel(azimuth=kept)
             sums.append([_sums(result, truth, name, study.loss_classes) for name in watched])
-    return {"sums": sums, "doubts": doubted}
+    return np.array(sums)
 
 
 def _some_rays(rain: Rain, rays: slice) -> Rain:

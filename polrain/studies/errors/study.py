@@ -29,6 +29,7 @@ ALL_RAIN = "all"
 
 
 def budget(study: schema.ErrorStudy, folder: Path, workers: Workers) -> Results:
+    """Run the trials, and tally their errors by source and by rain class."""
     edges = study.rain_classes
     if (np.diff(edges) <= 0).any():
         raise PolrainError("rain_classes must rise")
@@ -89,7 +90,8 @@ def budget(study: schema.ErrorStudy, folder: Path, workers: Workers) -> Results:
             (some_trials, study.trials, CHUNK, single),
             (some_fits, study.fits, FITS_PER_TASK, coefficients),
         )
-        for start in range(0, total * bool(wanted), size)
+        if wanted
+        for start in range(0, total, size)
     ]
     tallies: dict[tuple[str, str, int], Tally] = defaultdict(Tally)
     for rows in workers.results(tasks):
@@ -114,7 +116,8 @@ def _rain(source: schema.Source, folder: Path, seed: int) -> tuple[Spectra, np.n
     """
     spectra = spectra_of(source, folder, seed)
     wet, notes = spectra.concentration.sum(axis=1) > 0, spectra.log.lines()
-    notes += [f"{(~wet).sum():,} dry or missing spectra are left out"] * (not wet.all())
+    if not wet.all():
+        notes.append(f"{(~wet).sum():,} dry or missing spectra are left out")
     spectra = replace(spectra[wet], rain_rate=None, instrument=None)
     event = (
         np.arange(len(spectra)) // UNTIMED_EVENT

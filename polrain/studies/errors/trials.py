@@ -211,7 +211,7 @@ def fit_trials(
                     else np.arange(len(event))
                 )
                 moved = refit(chunk.intrinsic(active), rows)
-            errors[source].append(moved - base + shift * ("climate" in active))
+            errors[source].append(moved - base + (shift if "climate" in active else 0))
     return [
         [
             ".".join(pair),
