@@ -36,19 +36,8 @@ SCIENCE = [
     "forward/**/*.py",
     "fitting/**/*.py",
     "retrieval/**/*.py",
-    *(
-        f"disdrometer/{name}.py"
-        for name in [
-            "climates",
-            "drops",
-            "events",
-            "fallspeed",
-            "gamma",
-            "moments",
-            "quality",
-            "records",
-        ]
-    ),
+    *(f"disdrometer/{name}.py" for name in ("climates", "records", "drops", "quality")),
+    *(f"disdrometer/{name}.py" for name in ("events", "fallspeed", "gamma", "moments")),
 ]
 TESTS = [
     "tests/disdrometer",
@@ -298,6 +287,10 @@ def trial(mutant, tests, budget):
 
     with tempfile.TemporaryDirectory() as cache:
         shutil.copytree("compiled", cache, dirs_exist_ok=True)
+        for user in path.parent.glob("*.py"):
+            if f".{path.stem} import" in user.read_text(encoding="utf-8"):
+                for stale in Path(cache).glob(f"*/{user.stem}.*"):
+                    stale.unlink()
         before = path.stat()
         write(source[:first] + mutant.new.encode() + source[last:])
         try:
