@@ -59,7 +59,8 @@ def in_symbols(expression: str, values: dict[str, float] | None = None) -> str:
     """An expression with the usual symbols, and with numbers in place of these parameters."""
     words = SYMBOLS | {name: significant(value) for name, value in (values or {}).items()}
     text = re.sub(r"\b[a-z]\w*", lambda word: words.get(word[0], word[0]), expression)
-    return text.replace("**", "^").replace(" * ", " ").replace("+ -", "- ")
+    text = re.sub(r" \* (?=[-\d])", " × ", text.replace("**", "^"))
+    return text.replace(" * ", " ").replace("+ -", "- ")
 
 
 def equation(fit: Fit) -> str:

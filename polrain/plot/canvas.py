@@ -74,8 +74,16 @@ def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             axis.set_major_locator(LogLocator(numticks=6))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_major_formatter(FuncFormatter(_tick))
             axis.set_minor_locator(NullLocator())
+
+
+def _tick(value: float, _: object) -> str:
+    """Powers of ten that would be long are written as such."""
+    power = math.log10(value)
+    if abs(power) < 3.5 or abs(power - round(power)) > 1e-9:
+        return f"{value:g}"
+    return "10" + str(round(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def legend(axes: Axes) -> None:

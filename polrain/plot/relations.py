@@ -120,6 +120,7 @@ def _histogram(axes: Axes, fit: Fit, values: FloatArray) -> None:
     if "mode" in fit.intervals:
         low, high = fit.intervals["mode"]
         axes.axvspan(low, high, color=canvas.FIT_COLOUR, alpha=0.25, lw=0, label="95% interval")
+    axes.set_ylim(top=1.25 * max(counts.max(), 1))  # room for the legend
     _label(axes, fit, axis_name(fit.target), "spectra")
 
 
