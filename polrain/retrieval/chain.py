@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from polrain import __version__, glossary
-from polrain.arrays import BoolArray, FloatArray
+from polrain.arrays import FloatArray
 from polrain.errors import PolrainError, choose, doubt, doubts, naming, within
 from polrain.fitting import Coefficients
 from polrain.fitting.coefficients import check_band
 from polrain.geometry import beam_height
-from polrain.retrieval import curves, defaults, differential, earlier, products
-from polrain.retrieval.attenuation import linear_correction, zphi
-from polrain.retrieval.consistent import consistent_correction
+from polrain.retrieval import defaults, differential, earlier, products
+from polrain.retrieval.classic import classic_correction
+from polrain.retrieval.consistent import curves
+from polrain.retrieval.consistent.sweep import Given, Observed, Retrieved, retrieve
 from polrain.retrieval.fields import Incomplete, Measured, stated_frequency
-from polrain.retrieval.filters import fir_filter, telescoping_kdp
-from polrain.retrieval.flags import Flag, mark
-from polrain.retrieval.phase import MIN_RHOHV, clean_phase, sign_of_phase
-from polrain.retrieval.rain import composite_rain_rate
+from polrain.retrieval.flags import Estimate, Flag, mark
+from polrain.retrieval.phase import MIN_RHOHV, clean_phase, period_of, sign_of_phase
+from polrain.retrieval.rain import composite_rain_rate, plausible
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -33,20 +33,9 @@ STEEPEST = 60.0  # degrees of elevation, above which drops look too round to cor
 HIGHEST = 18.0  # GHz, above which K_dp no longer measures attenuation
 LARGEST_OFFSET = 30.0  # dB
 HIGHEST_RAIN = 5000.0  # m above sea level; few climates have a higher freezing level
-KDP_WINDOWS = (3.0, 5.0, 7.0)  # km; in usual noise they do better than Gálvez's shorter ones
+COMPOSITE_ERROR = 0.3  # relative error of R(K_dp) and Z-R that comes from ignoring drop size
 _COMPOSITE = ("rate_kdp", "zh_rate")
-_CONSISTENT = {
-    "PHIDP_CORR": "phase",
-    "KDP": "kdp",
-    "DELTA": "delta",
-    "AH": "ah",
-    "ADP": "adp",
-    "PIA": "pia",
-    "PIDA": "pida",
-    "RATE": "rate",
-    "DM": "dm",
-    "FLAG": "flag",
-}
+_TILTED = ("PHIDP_CORR", "KDP", "KDP_ERROR", "DELTA", "ADP", "PIDA")  # these shrink with elevation
 
 
 @dataclass(frozen=True)
@@ -84,13 +73,49 @@ def process(
     phase_sign: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Data:
-    """A copy of a sweep (Dataset) or volume (DataTree) with the corrected fields added.
+    """Correct a sweep or volume for attenuation, and retrieve K_dp and rain.
 
-    `band` is a name or GHz. Relations that `coefficients` lack are fitted from the built-in
-    climate, and listed in `attrs`. `method` is `consistent`, `zphi`, `zphi_search` or `linear`; the
-    two ZPHI take `paths` and `zdr_method`. `fields` names those not found, as in
-    `{"PHIDP": "my_phase"}`. Above `freezing_height`, in m above sea level, rain relations are
-    not applied. `fold` and `system_phase` are found from the data unless given.
+    Whatever can change the answer without being an error raises a `PolrainWarning`, and is kept in
+    the attribute `polrain_doubts`. A run on earlier output starts again from the measurements.
+
+    Parameters
+    ----------
+    sweep : Dataset or DataTree
+        One sweep, or a volume as from `io.read_radar`. It needs reflectivity and phase.
+    band : str or float, optional
+        The band's name, or the frequency in GHz. By default, that of the sweep or the table.
+    coefficients : Coefficients, optional
+        Your table. Relations that it lacks are fitted from the built-in climate.
+    method : str
+        `consistent`, which is the model of docs/model.md, or `zphi`, `zphi_search` or `linear`.
+    fields : dict, optional
+        Names of the fields that are not found, as in `{"PHIDP": "my_phase"}`.
+    products : list of str
+        Further products, such as `drop_size`, or `all`.
+    freezing_height : float, optional
+        Height of 0 °C, m above sea level. Above it there is no rain. If it is not given, the
+        default method looks for a melting layer.
+    fold : int, optional
+        180 or 360, the degrees at which the phase folds. By default it is found.
+    system_phase : float, optional
+        The phase at the radar, degrees. By default it is found.
+    paths : str or float, optional
+        For ZPHI: `ray`, `cell`, or the length of a path in km.
+    zdr_method : str, optional
+        For ZPHI: how Z_dr is corrected; see `correct_zdr`.
+    zh_offset, zdr_offset : float, optional
+        Measured less true Z_h and Z_dr, dB, which are then removed. If one is not given, the
+        default method estimates it and allows for it in the rain, but does not remove it.
+    phase_sign : int, optional
+        1 if the phase rises through rain, and -1 if it falls. By default it is found.
+    progress : callable, optional
+        Called with the number of sweeps done and the number in the volume.
+
+    Returns
+    -------
+    Dataset or DataTree
+        A copy with the fields of docs/retrievals.md. Each sweep's attributes `polrain_*` record the
+        settings and what was found, such as `polrain_zdr_offset` and `polrain_zdr_offset_error`.
     """
     import xarray
 
@@ -106,6 +131,8 @@ def process(
     for name, offset in (("zh_offset", zh_offset), ("zdr_offset", zdr_offset)):
         if offset is not None:
             within(name, offset, -LARGEST_OFFSET, LARGEST_OFFSET, "dB")
+    if system_phase is not None:
+        within("system_phase", system_phase, -720, 720, "degrees")
     if phase_sign not in (None, 1, -1):
         raise PolrainError(f"phase_sign must be 1 or -1, not {phase_sign!r}")
     wanted = (products,) if isinstance(products, str) else tuple(products)
@@ -195,99 +222,127 @@ def _sweep(sweep: "Dataset", settings: _Settings) -> "Dataset":
     return result.assign_attrs(polrain_doubts="\n".join(raised))
 
 
-def _doubt_inputs(found: Measured, settings: _Settings) -> None:
-    echo = np.isfinite(found.fields["DBZH"])
-    if not echo.any():
-        return
-    if "ZDR" not in found.fields or np.isnan(found.fields["ZDR"]).all():
-        doubt(
-            "the sweep has no Z_dr, so usual drop sizes are assumed; if it has one under another"
-            " name, give that as the field ZDR"
-        )
-    if settings.freezing_height is not None:
-        if found.altitude is None:
-            doubt("the radar's altitude is unknown, so the freezing height is taken from sea level")
-    elif found.elevation is not None:
-        farthest = found.distance[echo.shape[1] - 1 - echo[:, ::-1].argmax(axis=1), None]
-        height = beam_height(farthest, found.elevation, found.altitude or 0)
-        if (height[echo.any(axis=1)] > HIGHEST_RAIN).any():
-            doubt(
-                f"there is echo above {HIGHEST_RAIN / 1000:g} km and no freezing height was given,"
-                " so ice may be taken for rain"
-            )
-
-
 def _corrected(sweep: "Dataset", settings: _Settings) -> "Dataset":
     found, frequency = Measured.of(sweep, settings.fields), _frequency(sweep, settings)
     extras, lacking = products.resolve(settings.products, found.fields)
     needed = [*_needs(settings), *(name for product in extras for name in product.relations)]
     coefficients, borrowed = defaults.complete(settings.coefficients, needed, frequency)
-    _doubt_inputs(found, settings)
-    zh = found.fields["DBZH"] - (settings.zh_offset or 0)
-    zdr = found.fields.get("ZDR", np.full(zh.shape, np.nan)) - (settings.zdr_offset or 0)
-    rhohv, snr = found.fields.get("RHOHV"), found.fields.get("SNRH")
-    sign = settings.phase_sign or sign_of_phase(
-        found.fields["PHIDP"], found.spacing, zh, rhohv, fold=settings.fold
+    observed, sign = _observed(found, settings, coefficients)
+    given = Given(
+        None if settings.system_phase is None else sign * settings.system_phase,
+        settings.freezing_height,
+        settings.zh_offset,
+        settings.zdr_offset,
     )
-    if sign < 0 and settings.phase_sign is None:
-        doubt("the phase falls in rain, so its sign was reversed; give phase_sign to settle it")
-    clean = clean_phase(
-        sign * found.fields["PHIDP"],
-        found.spacing,
-        zh,
-        rhohv,
-        snr,
-        fold=settings.fold,
-        offset=None if settings.system_phase is None else sign * settings.system_phase,
-    )
-    frozen = _frozen(found, settings.freezing_height)
-    other = np.less(1 if rhohv is None else rhohv, MIN_RHOHV) & np.isfinite(zh)
-    # Drops look rounder from below, by cos² of the elevation. The relations are for a level beam.
-    tilt = np.zeros((1, 1)) if found.elevation is None else found.elevation
-    level = np.cos(np.radians(tilt)) ** 2 / np.cos(np.radians(_table_elevation(settings))) ** 2
-    level = np.where(np.abs(np.cos(np.radians(tilt))) > np.cos(np.radians(STEEPEST)), level, np.nan)
-    inputs = np.where(other, np.nan, zh), zdr / level, clean.phase / level
     if settings.method == "consistent":
-        result = consistent_correction(*inputs, found.spacing, coefficients, rain=~frozen)
-        out = {field: getattr(result, name) for field, name in _CONSISTENT.items()}
+        out, record = retrieve(observed, given, curves.RainCurves.of(coefficients))
     else:
-        out = _classic(*inputs, ~frozen, found.spacing, coefficients, settings)
-    out["DBZH_CORR"], out["ZDR_CORR"] = zh + out["PIA"], zdr / level + out["PIDA"]
+        out, record = _classic(observed, given, coefficients, settings)
+    _doubt_inputs(observed, found.altitude, settings, record["freezing_height"])
+
+    level = observed.level[:, None]
+    out["DBZH_CORR"] = observed.zh + out["PIA"]
     if "rate_zh_zdr_quartic" not in _needs(settings):
-        out["RATE"], flag = composite_rain_rate(out["DBZH_CORR"], out["KDP"], coefficients)
-        out["FLAG"] = out["FLAG"] | flag
-    excluded = mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
-    out["RATE"] = np.where(excluded > 0, np.nan, out["RATE"])
-    out["FLAG"] = out["FLAG"] & ~mark(Flag.MISSING, np.isfinite(zh)) | excluded
+        out |= _composite_rain(out, coefficients)
+    out["RATE"], out["FLAG"] = plausible(Estimate(out["RATE"], out["FLAG"]))
     for product in extras:
+        excluded = out["FLAG"] & np.uint16(Flag.FROZEN | Flag.NOT_RAIN)
+        out["ZDR_CORR"] = observed.zdr / level + out["PIDA"]
         out |= products.compute(product, found.fields | out, coefficients, excluded)
-    for name in ("PHIDP_CORR", "KDP", "DELTA", "ADP", "PIDA"):
-        out[name] = out[name] * np.nan_to_num(level)
-    out["ZDR_CORR"] = zdr + out["PIDA"]
-    record = {
+    for name in out.keys() & _TILTED:
+        out[name] *= np.nan_to_num(level)
+    out["ZDR_CORR"] = observed.zdr + out["PIDA"]
+    attributes = {
         "version": __version__,
         "format_version": FORMAT_VERSION,
         "method": settings.method,
         "frequency": np.nan if frequency is None else frequency,
         "fields": ", ".join(f"{role}={name}" for role, name in found.names.items()),
-        "system_phase": sign * clean.offset,
+        **record,
+        "system_phase": sign * record["system_phase"],
         "phase_sign": sign,
-        "zh_offset": np.nan if settings.zh_offset is None else settings.zh_offset,
-        "zdr_offset": np.nan if settings.zdr_offset is None else settings.zdr_offset,
-        "fold": clean.fold,
-        "freezing_height": np.nan if settings.freezing_height is None else settings.freezing_height,
+        "fold": observed.fold,
         "coefficients": "; ".join(
             f"{n} {coefficients[n].parameters}" for n in dict.fromkeys(needed)
         ),
         "from_builtin_climate": ", ".join(borrowed),
         "products_left_out": "; ".join(lacking),
     }
-    return _assemble(sweep, found, out, {f"polrain_{key}": value for key, value in record.items()})
+    return _assemble(sweep, found, out, {f"polrain_{k}": v for k, v in attributes.items()})
 
 
-def _table_elevation(settings: _Settings) -> float:
-    provenance = {} if settings.coefficients is None else settings.coefficients.provenance
-    return float(provenance.get("model", {}).get("elevation", 0))
+def _observed(
+    found: Measured, settings: _Settings, coefficients: Coefficients
+) -> tuple[Observed, int]:
+    """The measurements without the given offsets, and the sign that their phase had."""
+    zh, phase, rhohv = found.fields["DBZH"], found.fields["PHIDP"], found.fields.get("RHOHV")
+    zdr = found.fields["ZDR"] if "ZDR" in found.fields else np.full(zh.shape, np.nan)
+    zh = zh - settings.zh_offset if settings.zh_offset else zh
+    zdr = zdr - settings.zdr_offset if settings.zdr_offset else zdr
+    fold = period_of(phase, settings.fold)
+    shown = sign_of_phase(phase, found.spacing, zh, rhohv, fold=fold)
+    sign = settings.phase_sign or shown or 1
+    if settings.phase_sign is None and sign < 0:
+        doubt("the phase falls in rain, so its sign was reversed; give phase_sign to settle it")
+    elif shown == -sign:
+        doubt(f"the phase seems to have the sign {shown}, not the phase_sign {sign} that was given")
+    if found.elevation is None:
+        if settings.freezing_height is not None:
+            raise PolrainError("a freezing height needs the sweep's elevation")
+        level, height = _level(np.zeros(len(zh)), coefficients.elevation or 0), None
+    else:
+        level = _level(found.elevation[:, 0], coefficients.elevation or 0)
+        angles, which = np.unique(found.elevation[:, 0], return_inverse=True)
+        height = beam_height(found.distance, angles[:, None], found.altitude or 0)[which]
+    phase, snr = phase if sign > 0 else -phase, found.fields.get("SNRH")
+    return Observed(zh, zdr, phase, rhohv, snr, height, level, found.spacing, fold), sign
+
+
+def _level(elevation: FloatArray, table_elevation: float) -> FloatArray:
+    """Drops look rounder from below, by cos² of the elevation. NaN is too steep to correct."""
+    share = np.cos(np.radians(elevation)) ** 2
+    is_usable = share > np.cos(np.radians(STEEPEST)) ** 2
+    return np.where(is_usable, share / np.cos(np.radians(table_elevation)) ** 2, np.nan)
+
+
+def _doubt_inputs(
+    observed: Observed, altitude: float | None, settings: _Settings, top: float
+) -> None:
+    """`top` is the freezing height as given or found, or NaN."""
+    echo = np.isfinite(observed.zh)
+    if not echo.any():
+        return
+    if np.isnan(observed.zdr).all():
+        doubt(
+            "the sweep has no Z_dr, so usual drop sizes are assumed; if it has one under another"
+            " name, give that as the field ZDR"
+        )
+    if altitude is None and np.isfinite(top):
+        doubt("the radar's altitude is unknown, so the freezing height is taken from sea level")
+    if settings.freezing_height is not None or observed.height is None:
+        return
+    if np.isfinite(top):
+        doubt(
+            f"no freezing height was given; a melting layer puts it at {top:.0f} m, and echo above"
+            " that is taken for ice"
+        )
+    elif (echo & (observed.height > HIGHEST_RAIN)).any():
+        doubt(
+            f"there is echo above {HIGHEST_RAIN / 1000:g} km and no freezing height was given,"
+            " so ice may be taken for rain"
+        )
+
+
+def _composite_rain(out: Fields, coefficients: Coefficients) -> Fields:
+    """The rain rate from R(K_dp) and Z-R, with its flags, and its error if the method has one."""
+    rate, flag = composite_rain_rate(out["DBZH_CORR"], out["KDP"], coefficients)
+    is_rain = out["FLAG"] & np.uint16(Flag.FROZEN | Flag.NOT_RAIN) == 0
+    changed = {"RATE": np.where(is_rain, rate, np.nan)}
+    changed["FLAG"] = (out["FLAG"] | flag) & ~mark(Flag.MISSING, np.isfinite(out["DBZH_CORR"]))
+    if "RATE_ERROR" in out:
+        relative = np.hypot(out["RATE_ERROR"] / out["RATE"], COMPOSITE_ERROR)
+        changed["RATE_ERROR"] = changed["RATE"] * relative
+    return changed
 
 
 def _needs(settings: _Settings) -> list[str]:
@@ -301,53 +356,42 @@ def _needs(settings: _Settings) -> list[str]:
     return ["ah_kdp", "adp_kdp", *_COMPOSITE, *(by_zphi if settings.method != "linear" else ())]
 
 
-def _frozen(found: Measured, freezing_height: float | None) -> BoolArray:
-    shape = found.fields["DBZH"].shape
-    if freezing_height is None:
-        return np.zeros(shape, dtype=bool)
-    if found.elevation is None:
-        raise PolrainError("a freezing height needs the sweep's elevation")
-    height = beam_height(found.distance, found.elevation, found.altitude or 0)
-    return np.broadcast_to(height > freezing_height, shape)
-
-
 def _classic(
-    zh: FloatArray,
-    zdr: FloatArray,
-    phase: FloatArray,
-    rain: BoolArray,
-    spacing: float,
-    coefficients: Coefficients,
-    settings: _Settings,
-) -> Fields:
-    filtered = fir_filter(phase, spacing)
-    usable = np.where(np.isfinite(phase), filtered.phase, np.nan)
-    if settings.method == "linear":
-        first = linear_correction(zh, usable, spacing, coefficients, rain=rain)
-        second = linear_correction(zh, usable, spacing, coefficients, differential=True, rain=rain)
-    else:
-        how: Fields = {
-            "search": settings.method == "zphi_search",
-            "paths": settings.paths,
-            "rain": rain,
-        }
-        first = zphi(zh, usable, spacing, coefficients, **how)
-        second = differential.correct_zdr(
-            zh, zdr, usable, spacing, coefficients, settings.zdr_method, **how
-        )
-    flag = (first.flag & np.uint16(Flag.UNCORRECTED)) | mark(
-        Flag.NO_PHASE, np.isfinite(zh) & np.isnan(phase)
+    observed: Observed, given: Given, coefficients: Coefficients, settings: _Settings
+) -> Retrieved:
+    zh, rhohv, spacing, level = (
+        observed.zh,
+        observed.rhohv,
+        observed.spacing,
+        observed.level[:, None],
     )
-    return {
-        "PHIDP_CORR": filtered.phase,
-        "KDP": telescoping_kdp(filtered.phase, first.corrected, spacing, KDP_WINDOWS),
-        "DELTA": filtered.delta,
-        "AH": first.specific + 0 * zh,
-        "ADP": second.specific + 0 * zh,
-        "PIA": first.loss,
-        "PIDA": second.loss,
-        "FLAG": flag,
-    }
+    clean = clean_phase(
+        observed.phase,
+        spacing,
+        zh,
+        rhohv,
+        observed.snr,
+        fold=observed.fold,
+        offset=given.system_phase,
+    )
+    record = {name: np.nan if value is None else value for name, value in given._asdict().items()}
+    record |= {f"{name}_error": 0 * record[name] for name in ("zh_offset", "zdr_offset")}
+    height = np.zeros(zh.shape) if observed.height is None else observed.height
+    frozen = height > record["freezing_height"]
+    other = np.less(1 if rhohv is None else rhohv, MIN_RHOHV) & np.isfinite(zh)
+    out = classic_correction(
+        np.where(other, np.nan, zh),
+        observed.zdr / level,
+        clean.phase / level,
+        ~frozen,
+        spacing,
+        coefficients,
+        settings.method,
+        settings.paths,
+        settings.zdr_method,
+    )
+    out["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
+    return Retrieved(out, record | {"system_phase": clean.offset})
 
 
 def _assemble(sweep: "Dataset", found: Measured, out: Fields, record: Fields) -> "Dataset":

@@ -23,6 +23,11 @@ class Flag(IntFlag):
     NOT_RAIN = 64  # too decorrelated for precipitation
     HAIL = 128  # too bright for rain of this Z_dr or K_dp
     FALLBACK = 256  # from the method's simpler branch
+    BLOCKED = 512  # the beam is partly blocked, so the rain rests on the phase
+    MELTING = 1024  # in the melting layer
+    BRIDGED = 2048  # the echo is not weather; the rain is that of the gates around it
+    NO_ZDR = 4096  # without Z_dr, so for usual drop sizes
+    PHASE_DISTURBED = 8192  # the phase does what rain cannot, so the rain rests on Z_h and Z_dr
 
 
 class Estimate(NamedTuple):

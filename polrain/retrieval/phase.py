@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d
 
-from polrain.arrays import BoolArray, FloatArray, from_db
+from polrain.arrays import BoolArray, FloatArray, from_db, labelled
 from polrain.errors import PolrainError, within
 from polrain.retrieval import rays
 
@@ -40,6 +40,7 @@ class CleanPhase(NamedTuple):
     fold: int
 
 
+@labelled("phase", "zh", "rhohv", "snr", along_range=True)
 def clean_phase(
     phase: ArrayLike,
     spacing: float,
@@ -52,7 +53,7 @@ def clean_phase(
 ) -> CleanPhase:
     """`good_gates`, `system_offset` and `unfold` in turn."""
     shape, (raw,) = rays.as_rays(phase=phase)
-    raw, period = raw.reshape(shape), _period(raw, fold)
+    raw, period = raw.reshape(shape), period_of(raw, fold)
     kept = np.where(good_gates(raw, spacing, zh, rhohv, snr, fold=period), raw, np.nan)
     if offset is None:
         offset = system_offset(kept, spacing, zh, fold=period)
@@ -61,6 +62,7 @@ def clean_phase(
     return CleanPhase(unfold(kept, spacing, start, zh, fold=period), offset, period)
 
 
+@labelled("phase", "zh", "rhohv", "snr", along_range=True)
 def good_gates(
     phase: ArrayLike,
     spacing: float,
@@ -89,7 +91,7 @@ def good_gates(
     window = rays.gates_in(TEXTURE_WINDOW, spacing, 7) | 1
     # The step from the previous valid gate, which the first of a ray lacks.
     step, counted = np.zeros(raw.shape, np.float32), valid.copy()
-    step[valid] = _wrap(np.diff(raw[valid], prepend=0), _period(raw, fold))
+    step[valid] = wrap(np.diff(raw[valid], prepend=0), period_of(raw, fold))
     counted[np.arange(len(raw)), valid.argmax(axis=1)] = False
     step *= counted
     count = np.rint(rays.window_sum(counted.astype(np.float32), window))
@@ -99,6 +101,7 @@ def good_gates(
     return (valid & maximum_filter1d(steady, window, mode="constant")).reshape(shape)
 
 
+@labelled("phase", "zh", along_range=True)
 def system_offset(
     phase: ArrayLike, spacing: float, zh: ArrayLike | None = None, *, fold: int | None = None
 ) -> float:
@@ -108,7 +111,7 @@ def system_offset(
     Pass NaN at bad gates. The offset is NaN if there are no others.
     """
     _, (raw, echo) = rays.as_rays(phase=phase, zh=np.nan if zh is None else zh)
-    period, valid = _period(raw, fold), np.isfinite(raw)
+    period, valid = period_of(raw, fold), np.isfinite(raw)
     rank = np.cumsum(valid, axis=1, dtype=np.int32)
     early = rank <= rays.gates_in(0.5, spacing, 5)
     if zh is not None:
@@ -118,10 +121,11 @@ def system_offset(
     if not len(values):
         return float("nan")
     centre = np.angle(np.exp(2j * np.pi * values / period).sum()) * period / (2 * np.pi)
-    offset = centre + np.median(_wrap(values - centre, period))
+    offset = centre + np.median(wrap(values - centre, period))
     return float(offset + period * np.round((np.median(values) - offset) / period))
 
 
+@labelled("phase", "zh", along_range=True)
 def unfold(
     phase: ArrayLike,
     spacing: float,
@@ -137,7 +141,7 @@ def unfold(
     With `zh`, so do leaps that the echo is too weak to have caused, such as into a second trip.
     """
     shape, (raw, echo) = rays.as_rays(phase=phase, zh=80 if zh is None else zh)
-    period, block = _period(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
+    period, block = period_of(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
     track, pace, rise, doubt, recent, possible = np.zeros((6, len(raw)))
     gates = np.subtract(raw.T, within("offset", offset, -720, 720, "degrees"), order="C")
     length = block * spacing
@@ -151,7 +155,7 @@ def unfold(
         turn = _turn(bright + MARGIN + MOST_LOSS * track, length)
         above = np.minimum(above, TRACK_TOLERANCE + possible + turn)
         middle = (above - below) / 2
-        away = _wrap(part - track - middle, period) + middle
+        away = wrap(part - track - middle, period) + middle
         near = (away > -below) & (away < above)
         count = near.sum(axis=0)
         found, leapt = count > 0, np.isfinite(away).any(axis=0)
@@ -174,18 +178,19 @@ def sign_of_phase(
     *,
     fold: int | None = None,
 ) -> int:
-    """-1 if the phase of these (rays, gates) clearly falls through heavy echo, and otherwise 1."""
+    """1 if the phase of these (rays, gates) clearly rises in heavy echo, -1 if it falls, or 0."""
     lag = rays.gates_in(SIGN_LAG, spacing)
     stride = max(1, lag // 4)
     sample = np.s_[:, ::stride]
     heavy = (zh[sample] >= SIGN_ZH) & ~np.less(1 if rhohv is None else rhohv[sample], SURE_RHOHV)
     kept, lag = np.where(heavy, phase[sample], np.nan), lag // stride
-    steps = _wrap(kept[:, lag:] - kept[:, :-lag], _period(phase, fold))
+    steps = wrap(kept[:, lag:] - kept[:, :-lag], period_of(phase, fold))
     steps = steps[np.abs(steps) < SIGN_LARGEST_STEP]
-    falls = steps.sum() < -SIGN_CERTAINTY * np.sqrt(np.square(steps).sum())
-    return -1 if falls and steps.sum() / lag < -SIGN_LEAST_FALL else 1
+    least = max(SIGN_CERTAINTY * np.sqrt(np.square(steps).sum()), SIGN_LEAST_FALL * lag)
+    return int(np.sign(steps.sum())) if abs(steps.sum()) > least else 0
 
 
+@labelled("phase", along_range=True)
 def bridge_gaps(phase: ArrayLike) -> FloatArray:
     """Straight lines across gaps, and level beyond a ray's ends (Gálvez 4.4).
 
@@ -201,7 +206,7 @@ def _turn(zh: FloatArray, length: float) -> FloatArray:
 
 
 def _refuse_falling(phase: FloatArray, offset: float, period: int) -> None:
-    last = rays.median_rows(_wrap(rays.outermost(phase, 21)[1] - offset, period))
+    last = rays.median_rows(wrap(rays.outermost(phase, 21)[1] - offset, period))
     fallen, risen = (last < -20).sum(), (last > 20).sum()
     if fallen > 10 * risen + 0.05 * np.isfinite(last).sum() and _mean_step(phase, period) < 0:
         raise PolrainError(
@@ -211,14 +216,14 @@ def _refuse_falling(phase: FloatArray, offset: float, period: int) -> None:
 
 
 def _mean_step(phase: FloatArray, period: int) -> float:
-    return float(np.nansum(_wrap(np.diff(phase, axis=1), period)))
+    return float(np.nansum(wrap(np.diff(phase, axis=1), period)))
 
 
-def _wrap(angle: FloatArray, period: float) -> FloatArray:
+def wrap(angle: FloatArray, period: float) -> FloatArray:
     return angle - period * np.rint(angle / period)
 
 
-def _period(phase: FloatArray, fold: int | None) -> int:
+def period_of(phase: FloatArray, fold: int | None) -> int:
     """A phase that fills a span of 180°, and no more, folds there."""
     if fold is None:
         span = np.fmax.reduce(phase, None, initial=-np.inf) - np.fmin.reduce(

@@ -1,0 +1,134 @@
+"""RainCurves: the fitted relations that make up the forward model, as fast look-up tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrain.arrays import DB_PER_NEPER, FloatArray, IntArray, from_db
+from polrain.errors import PolrainError
+from polrain.fitting import Coefficients, Fit
+from polrain.retrieval.consistent import assumptions as assume
+from polrain.retrieval.consistent.linear import Linear
+
+RELATIONS = (
+    "ah_kdp",
+    "adp_kdp",
+    "zdr_zh_cubic",
+    "kdp_zh_zdr",
+    "ah_kdp_zdr",
+    "adp_kdp_zdr",
+    "delta_zdr",
+    "rate_zh_zdr_quartic",
+    "dm_zdr",
+)
+STEPS = 4096
+GRIDS = {"zdr": (0.0, 8.0), "zh": (-20.0, 80.0), "log_kdp": (-8.0, 4.0)}
+UNSTATED_RANGES = {"zdr": (0.0, 4.0), "zh": (0.0, 60.0)}  # for a table that states none
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A function of Z_dr or Z_h, held level beyond the range that it was fitted on."""
+
+    values: FloatArray
+    slopes: FloatArray
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, values: FloatArray, variable: str) -> "Curve":
+        low, high = GRIDS[variable]
+        slopes = np.gradient(values, (high - low) / STEPS)
+        slopes[[0, -1]] = 0
+        return cls(values, slopes, low, high)
+
+    def place(self, x: FloatArray) -> IntArray:
+        """Where these arguments lie in `values`. Curves of one variable share their places."""
+        place = (x - self.low) * (STEPS / (self.high - self.low)) + 0.5
+        return np.fmin(np.fmax(place, 0), STEPS).astype(np.intp)
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        return self.values.take(self.place(x))
+
+    def linear(self, x: Linear) -> Linear:
+        place = self.place(x.value)
+        return x.through(self.values.take(place), self.slopes.take(place))
+
+
+@dataclass(frozen=True)
+class RainCurves:
+    """What the table says of rain. K_dp and the rate are per mm⁶ m⁻³ of Z_h.
+
+    The first four curves are functions of Z_h, and the others of Z_dr.
+    """
+
+    usual_alpha: float
+    usual_beta: float
+    largest_zdr: float
+    usual_zdr: Curve
+    zdr_spread: Curve
+    usual_kdp: Curve
+    least_rate: Curve
+    zdr_of_log_kdp: Curve
+    log_kdp: Curve
+    alpha: Curve
+    beta: Curve
+    delta: Curve
+    log_rate: Curve
+    dm: Curve
+    kdp_scatter: float
+    rate_scatter: float
+    dm_scatter: float
+
+    @classmethod
+    def of(cls, table: Coefficients) -> "RainCurves":
+        alpha, beta = table["ah_kdp"]["alpha"], table["adp_kdp"]["beta"]
+        unit = {"zh": 0.0, "kdp": 1.0, "fitted_alpha": alpha, "fitted_beta": beta}
+
+        def by_zdr(name: str, logarithm: bool = False) -> Curve:
+            if name not in table:  # the rain rate then comes from the table's other relations
+                return Curve.of(np.zeros(STEPS + 1), "zdr")
+            values = _tabulated(table[name], "zdr", unit)
+            return Curve.of(np.log(values + 1e-300) if logarithm else values, "zdr")
+
+        def scatter(name: str) -> float:
+            """The relation's relative standard deviation, from the mean error that it states."""
+            error = table[name].error if name in table else np.nan
+            return np.sqrt(np.pi / 2) * (error if np.isfinite(error) else assume.USUAL_ERRORS[name])
+
+        usual = _tabulated(table["zdr_zh_cubic"], "zh", {})
+        share = assume.ZDR_SPREAD_GAIN * max(scatter("zdr_zh_cubic"), assume.LEAST_ZDR_SCATTER)
+        spread = assume.LEAST_ZDR_SPREAD + share * usual / (1 + usual / assume.ZDR_SPREAD_KNEE)
+        log_kdp, log_rate = by_zdr("kdp_zh_zdr", True), by_zdr("rate_zh_zdr_quartic", True)
+        z = from_db(np.minimum(np.linspace(*GRIDS["zh"], STEPS + 1), assume.BRIGHTEST_RAIN))
+        zh = np.linspace(*GRIDS["zh"], STEPS + 1)
+        rising = np.maximum.accumulate(zh / DB_PER_NEPER + log_kdp(usual))
+        return cls(
+            alpha,
+            beta,
+            table["kdp_zh_zdr"].ranges.get("zdr", UNSTATED_RANGES["zdr"])[1],
+            Curve.of(usual, "zh"),
+            Curve.of(spread, "zh"),
+            Curve.of(z * np.exp(log_kdp(usual)), "zh"),
+            Curve.of(z * np.exp(log_rate(usual)) * assume.LEAST_RATE, "zh"),
+            Curve.of(
+                np.interp(np.linspace(*GRIDS["log_kdp"], STEPS + 1), rising, usual), "log_kdp"
+            ),
+            log_kdp,
+            by_zdr("ah_kdp_zdr"),
+            by_zdr("adp_kdp_zdr"),
+            by_zdr("delta_zdr"),
+            log_rate,
+            by_zdr("dm_zdr"),
+            scatter("kdp_zh_zdr"),
+            scatter("rate_zh_zdr_quartic"),
+            scatter("dm_zdr"),
+        )
+
+
+def _tabulated(fit: Fit, name: str, others: dict[str, float]) -> FloatArray:
+    low, high = fit.ranges.get(name, UNSTATED_RANGES[name])
+    values = fit(**others | {name: np.clip(np.linspace(*GRIDS[name], STEPS + 1), low, high)})
+    if not (high > low and np.isfinite(values).all()):
+        raise PolrainError(f"{fit.name} is not defined over all of its range")
+    return values

@@ -1,0 +1,45 @@
+"""Linear: a quantity with its derivatives, so that the forward model reads as plain equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrain.arrays import FloatArray
+
+Number = FloatArray | float
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A `value` per segment, and its `slopes` by the number of each state that it depends on."""
+
+    value: FloatArray
+    slopes: dict[int, Number]
+
+    __array_ufunc__ = None  # an array on the left then leaves the operation to this class
+
+    def through(self, value: FloatArray, slope: Number) -> "Linear":
+        """A function of this quantity, given the function's value and slope."""
+        return Linear(value, {state: own * slope for state, own in self.slopes.items()})
+
+    def __add__(self, other: "Linear | Number") -> "Linear":
+        if not isinstance(other, Linear):
+            return Linear(self.value + other, self.slopes)
+        slopes = dict(self.slopes)
+        for state, slope in other.slopes.items():
+            slopes[state] = slopes[state] + slope if state in slopes else slope
+        return Linear(self.value + other.value, slopes)
+
+    def __mul__(self, other: "Linear | Number") -> "Linear":
+        if not isinstance(other, Linear):
+            return self.through(self.value * other, other)
+        return self * other.value + other.through(np.zeros(1), self.value)
+
+    def __sub__(self, other: "Linear | Number") -> "Linear":
+        return self + other * -1.0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def at(self, change: FloatArray) -> FloatArray:
+        """The value after the states, as (states, segments), have changed by this much."""
+        return self.value + sum(slope * change[state] for state, slope in self.slopes.items())
