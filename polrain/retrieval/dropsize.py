@@ -11,11 +11,11 @@ from polrain.arrays import BoolArray, FloatArray, floats, from_db, labelled, to_
 from polrain.disdrometer.gamma import log_intercept
 from polrain.disdrometer.moments import FLUX
 from polrain.errors import choose, within
-from polrain.fitting import Coefficients
+from polrain.fitting import Coefficients, kalogiros
 from polrain.fitting.chains import mu_of_width
 from polrain.fitting.ranges import POSSIBLE, is_within, possible
 from polrain.fitting.uncertainty import spread
-from polrain.glossary import BANDS, band_of
+from polrain.glossary import band_of
 from polrain.retrieval.flags import Estimate, Flag, FlagArray, judge, mark
 from polrain.retrieval.rain import BRIGHTEST, as_fields, plausible
 
@@ -110,7 +110,8 @@ def drop_size(
         `huang` (2003, 3.1.2) uses the shape slope above 35 dBZ, 0.2 dB and 0.3 °/km, and 3-16 to
         3-19 elsewhere. It was made for S band, and has no skill at X band. `kalogiros`
         (equations 1 to 3) uses the slope wherever there is one, and gives no μ.
-        The default is `zdr`, but `huang` for Huang's printed coefficients.
+        The default is `zdr`. It is the author's own method for printed coefficients, and `huang`
+        for an S-band table without the laws of Z_h and Z_dr.
 
     Returns
     -------
@@ -165,12 +166,12 @@ def area_drop_size(
     DropSize
         One value each of `nw` (m⁻³ mm⁻¹), `d0` (mm), `mu`, `shape_slope` (mm⁻¹) and `flag`.
     """
-    if method is None and band_of(coefficients.frequency or BANDS["S"][0]) == "S":
+    if method is None and _is_s_band(coefficients) and "mu_d0_zdr_slope" in coefficients:
         method = "huang"
     name, fields = _method(method, coefficients), _fields(zh, zdr, kdp)
     each = drop_size(zh, zdr, kdp, coefficients, name)
     sloped = np.isfinite(each.shape_slope)
-    is_strong = sloped.mean() >= within("share", share, 0, 1) and sloped.any()
+    is_strong = sloped.sum() >= within("share", share, 0, 1) * sloped.size and sloped.any()
     used = sloped if is_strong else np.isfinite(each.d0)
     if not used.any():
         return _single([np.nan] * 4, Flag.NOT_APPLICABLE)
@@ -229,8 +230,15 @@ def mode(values: FloatArray) -> float:
 def _method(method: str | None, coefficients: Coefficients) -> str:
     if method is not None:
         return choose("method", method, {name: name for name in _METHODS})
-    own = coefficients.get("mu_d0_zdr_slope")  # only Huang prints it
-    return "huang" if own is not None and own.method == "published" else "zdr"
+    has_laws = all(name in coefficients for name in ZDR_LAWS)
+    if (mu := coefficients.get("mu_d0_zdr_slope")) is not None:  # only Huang's form has it
+        is_fitting = mu.method == "published" or (_is_s_band(coefficients) and not has_laws)
+        return "huang" if is_fitting else "zdr"
+    return "kalogiros" if kalogiros.is_held_by(coefficients) and not has_laws else "zdr"
+
+
+def _is_s_band(coefficients: Coefficients) -> bool:
+    return coefficients.frequency is None or band_of(coefficients.frequency) == "S"
 
 
 def _fields(zh: ArrayLike, zdr: ArrayLike, kdp: ArrayLike) -> Fields:

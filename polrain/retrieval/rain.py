@@ -47,6 +47,8 @@ def apply(fit: Fit, given: dict[str, Any]) -> Estimate:
     """A relation whose result cannot be negative, flagged beyond its fitted inputs and results."""
     fields = as_fields(given, fit.inputs, fit.name)
     value = np.asarray(fit(**fields))
+    if "zh" in fields:  # a polynomial that is held to its range would give rain without echo
+        value = np.where((fields["zh"] == -np.inf) & np.isfinite(value), 0, value)
     covered = fit.covers(**fields) & is_within(value, fit.spans.get(fit.target))
     estimate = judge(np.where(value >= 0, value, np.nan), list(fields.values()), covered)
     return plausible(estimate, fit.target)

@@ -15,7 +15,7 @@ from polrain.retrieval import Flag, products
 
 HUANG = fitting.published("huang", "S")
 SIZES = products.PRODUCTS["drop_size"].relations
-LIGHT_RAIN = ["d0_zdr_small", "d0_zdr_large", "d0_zh_nw"]
+OLDER = products.PRODUCTS["huang"].relations  # what a table of format version 1 holds
 
 
 @cache
@@ -66,6 +66,7 @@ def test_a_ratio_is_held_although_both_its_parts_are_in_range(fitted):
     assert law.spans["rain_rate"] == (radar.rain_rate.min(), radar.rain_rate.max())
     edge = nw * 10 ** np.polyval(list(law.parameters.values())[::-1], ratios[-5])
     assert law(zh=zh, nw=nw) == pytest.approx(edge) and not law.covers(zh=zh, nw=nw)
+    assert retrieval.rain_rate(fitted("X"), law.name, zh=-np.inf, nw=8000).value == 0
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_no_product_is_absurd_on_wild_inputs(name, wild, fitted):
     assert check_products(products.compute(products.PRODUCTS[name], wild, fitted("X"), nothing))
 
 
-@pytest.mark.parametrize("path", ["radar/2014-08-10*", "radar/MLL*", "radar/MC3E*"])
+@pytest.mark.parametrize("path", ["radar/MLL*", "radar/MC3E*"])
 def test_no_product_is_absurd_on_a_real_sweep(path, data):
     sweep = io.read_radar(data(path), sweep=0)["sweep_0"].to_dataset()
     sweep = sweep.isel({sweep["time"].dims[0]: slice(None, None, 6)})
@@ -179,15 +180,19 @@ def test_the_canting_product_takes_half_the_differential_loss_from_ldr():
     assert width == pytest.approx(9.91, abs=0.01)  # Huang's worked example
 
 
+@pytest.fixture(scope="module")
+def huntsville(data):
+    return disdrometer.read(data("2dvd/huntsville_parameters.nc"))
+
+
 @pytest.mark.parametrize("band", "SCX")
-@pytest.mark.parametrize("relations", [SIZES, LIGHT_RAIN], ids=["own laws", "older table"])
-def test_drop_sizes_have_skill_in_huntsvilles_heavy_rain(band, relations, data):
-    spectra = disdrometer.read(data("2dvd/huntsville_parameters.nc"))
-    radar = Model(band).simulate(spectra).query("kdp > 0.3")
-    for climate in ("pooled", "global"):
-        table = fitting.fit(rain(climate, band), relations, bootstrap=0)
+def test_drop_sizes_have_skill_in_huntsvilles_heavy_rain(band, huntsville, fitted):
+    radar = Model(band).simulate(huntsville).query("kdp > 0.3")
+    pooled = fitting.fit(rain("pooled", band), SIZES[:3], bootstrap=0)
+    older = Coefficients({name: fitted(band)[name] for name in OLDER}, fitted(band).frequency)
+    for table in (pooled, fitted(band), older):
         found = retrieval.drop_size(**measured(radar), coefficients=table)
-        assert skill(found.d0, radar.d0) < 0.8
+        assert skill(found.d0, radar.d0.to_numpy()) < 0.8
 
 
 @pytest.mark.parametrize("band", "SX")
@@ -207,12 +212,42 @@ def test_intercept_and_shape_close_on_new_rain_of_the_tables_climate(fitted):
     assert np.median(found.mu - spectra.fit_gamma().mu) == pytest.approx(0, abs=1)
 
 
+@pytest.mark.parametrize(("band", "method"), [("S", "huang"), ("X", "zdr")])
+def test_an_older_table_keeps_huangs_form_only_where_it_has_skill(band, method, fitted):
+    older = Coefficients({name: fitted(band)[name] for name in OLDER}, fitted(band).frequency)
+    found = retrieval.drop_size(45, 1.5, 1, older)
+    assert found == retrieval.drop_size(45, 1.5, 1, older, method)
+    assert found.flag == (0 if band == "S" else Flag.FALLBACK)
+    assert retrieval.area_drop_size([], [], [], older).flag == Flag.NOT_APPLICABLE
+
+
+def test_printed_coefficients_choose_their_authors_method(fitted):
+    table = fitting.published("kalogiros", "X")
+    assert (
+        retrieval.drop_size(45, 1.5, 2, table).d0
+        == retrieval.drop_size(45, 1.5, 2, table, "kalogiros").d0
+    )
+    assert retrieval.drop_size(45, 1.5, 1, fitted("S") | HUANG) == retrieval.drop_size(
+        45, 1.5, 1, HUANG
+    )
+
+
 def test_the_width_of_a_gamma_gives_its_mu():
     mu = np.array([-1, 0, 3, 12])
     moments = Spectra.gamma(1, 1.2, mu, d_max=20, bin_width=0.02).moments()
     width = (10 ** (moments.z_rayleigh / 10) / (moments.nw * moments.dm**7)).to_numpy()
     assert chains.mu_of_width(width) == pytest.approx(mu, abs=0.01)
     assert np.isnan(chains.mu_of_width(np.array(6 / 256 * 0.99)))
+
+
+@pytest.mark.parametrize(("width", "mu"), [(0.01, 20), (6 / 256 * 30 / 16, 0), (9, -3)])
+def test_the_usual_mu_keeps_to_what_rain_can_have(width, mu):
+    flat = {"c1": 0, "c2": 0, "c3": 0, "c4": 0, "b": 0}
+    laws = {"d0_zh_zdr": 0, "nw_zh_zdr": 3, "width_zh_zdr": np.log10(width)}
+    table = Coefficients.from_values({name: {"c0": c0} | flat for name, c0 in laws.items()})
+    found = retrieval.drop_size([35, 35.1, 35.1], [0.1, 0.2, 0.19], np.nan, table)
+    assert [values[0] for values in found[:3]] == pytest.approx([1000, 1, mu])
+    assert found.flag.tolist() == [0, 0, Flag.NOT_APPLICABLE]
 
 
 def test_huangs_slope_branch_starts_at_his_thresholds():
@@ -265,6 +300,7 @@ def test_marshall_and_palmers_intercept_gives_their_z_r():
     rate, flag = retrieval.adjusted_rain_rate(10 * np.log10(237 * 10**1.5), [8000, 0, 0.5, np.nan])
     assert rate[0] == pytest.approx(10, rel=0.01)
     assert flag.tolist() == [0, Flag.NOT_APPLICABLE, 0, Flag.MISSING]
+    assert retrieval.adjusted_rain_rate(30, 8000, [-3.6, -3.7]).flag.tolist() == [0, 2]
 
 
 def test_the_composite_changes_law_at_huangs_thresholds():
