@@ -148,6 +148,8 @@ def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatAr
             theta = _invert(solve(curve.inverted(), method, guess))
         elif method == "total" and curve.is_proportion:
             theta = curve.y.sum() / (curve.design @ curve.factor)
+            if (curve.design @ curve.factor <= 0).all() and (curve.design > 0).any():
+                raise Unfit("the total method needs a term whose sum is above zero")
         elif method == "balanced":
             theta = _balanced(curve)
         elif method == "orthogonal":

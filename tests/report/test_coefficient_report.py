@@ -199,3 +199,12 @@ def test_a_folder_of_the_first_release_is_replaced(cli):
     )
     assert done.status == 0 and fitting.load("r").frequency == 5.6
     assert Path("r/merged_at_20_degrees.csv").exists()
+
+
+def test_the_folder_of_the_data_can_take_the_result_twice(cli):
+    os.mkdir("data")
+    disdrometer.Virtual2DVD().write("data/drops.nc", disdrometer.climate("gan", 40))
+    command = ["coefficients", "data", "--band", "X", *SMALL, "--out", "data"]
+    first, table = cli(*command), Path("data/coefficients.csv").read_bytes()
+    assert first.status == 0 and cli(*command) == first
+    assert Path("data/coefficients.csv").read_bytes() == table
