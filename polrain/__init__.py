@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 from polrain.errors import PolrainError, PolrainWarning
 
 if TYPE_CHECKING:
-    from polrain import disdrometer, fitting, forward, io, plot, report, retrieval, studies
+    from polrain import batch, disdrometer, fitting, forward, io, plot, report, retrieval, studies
 
 __version__ = "0.1.0"
 __all__ = [
     "PolrainError",
     "PolrainWarning",
+    "batch",
     "disdrometer",
     "fitting",
     "forward",

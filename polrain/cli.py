@@ -13,7 +13,18 @@ from typing import Annotated, Any
 import typer
 
 from polrain import __version__
-from polrain.commands.options import Band, Chain, Drops, Jobs, Overwrite, Scheduler, grouped, option
+from polrain.commands.options import (
+    Archive,
+    Band,
+    Chain,
+    Drops,
+    GaugeTimes,
+    Jobs,
+    Overwrite,
+    Scheduler,
+    grouped,
+    option,
+)
 from polrain.commands.source import Source
 from polrain.errors import PolrainError, PolrainWarning
 
@@ -89,35 +100,40 @@ def coefficients(
 @app.command()
 @grouped
 def retrieve(
-    file: Annotated[Path, typer.Argument(help="A sweep or volume that xradar opens.")],
-    out: Annotated[Path, option(None, "A .nc file. The figure goes beside it.")],
+    files: Annotated[list[Path], typer.Argument(help="Radar files, or folders of them.")],
+    out: Annotated[
+        Path, option(None, "A .nc file for one scan, or a folder. Give a folder again to resume.")
+    ],
     radar: Band,
     chain: Chain,
+    times: GaugeTimes,
+    archive: Archive,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Correct a radar sweep for attenuation, and estimate K_dp and rain."""
+    """Correct radar scans for attenuation, estimate rain, and add it up into a map."""
     from polrain.commands import sweeps
 
-    sweeps.retrieve(file, radar, chain, out)
+    sweeps.retrieve(files, out, radar, chain, times, archive, overwrite)
 
 
 @app.command()
+@grouped
 def gauges(
-    files: Annotated[list[Path], typer.Argument(help="Files from polrain retrieve.")],
+    files: Annotated[list[Path], typer.Argument(help="Files or a folder from polrain retrieve.")],
     table: Annotated[Path, option(None, "The gauges' readings.", "--gauges")],
     out: Annotated[Path, option(None, "A folder for the pairs and the totals.")],
+    times: GaugeTimes,
     field: Annotated[str, option(None, "The rain rate to compare.")] = "RATE",
     radius: Annotated[float, option(None, "Around each gauge, in m.")] = 500,
     window: Annotated[float, option(None, "Minutes of readings to average.")] = 2,
     max_lag: Annotated[int, option(None, "Longest lag to try, in minutes.")] = 10,
-    day_first: Annotated[
-        bool | None, option(None, "How to read 03/04/2020.", "--day-first/--month-first")
-    ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Compare a series of corrected sweeps with rain gauges."""
     from polrain.commands import sweeps
 
     settings = {"field": field, "radius": radius, "window": window, "max_lag": max_lag}
-    sweeps.gauges(files, table, out, day_first, settings)
+    sweeps.gauges(files, table, out, settings | vars(times) | {"overwrite": overwrite})
 
 
 @app.command()

@@ -53,6 +53,19 @@ def from_coordinates(
     return arc * np.sin(bearing), arc * np.cos(bearing)
 
 
+def to_coordinates(
+    east: FloatArray, north: FloatArray, origin: tuple[float, float]
+) -> tuple[FloatArray, FloatArray]:
+    """Latitude and longitude in degrees: the inverse of `from_coordinates`."""
+    here, bearing = np.radians(origin[0]), np.arctan2(east, north)
+    arc = np.hypot(east, north) / EARTH_RADIUS
+    sine = np.sin(here) * np.cos(arc) + np.cos(here) * np.sin(arc) * np.cos(bearing)
+    apart = np.arctan2(
+        np.sin(bearing) * np.sin(arc) * np.cos(here), np.cos(arc) - np.sin(here) * sine
+    )
+    return np.degrees(np.arcsin(sine)), origin[1] + np.degrees(apart)
+
+
 def two_way(specific: FloatArray, spacing: float) -> FloatArray:
     """Twice the integral from the start of the first gate to each centre; `spacing` is in km."""
     return spacing * (2 * np.cumsum(specific, axis=-1) - specific)

@@ -16,6 +16,7 @@ def option(panel: str | None, help: str, *names: str) -> Any:
 
 RADAR, MODEL, READING, TABLES = "Radar", "Drop model", "Reading", "Plain tables"
 QUALITY, CHAIN, PRODUCTS = "Quality control (give off to disable a rule)", "Correction", "Products"
+GAUGES, MAP = "Times in the gauges' table", "Rainfall map"
 
 
 Jobs = Annotated[int, option(None, "Local workers; -1 for all allowed cores.")]
@@ -63,6 +64,15 @@ class Chain:
     system_phase: Annotated[
         float | None, option(READING, "In degrees; else found from the data.")
     ] = None
+    phase_sign: Annotated[
+        int | None, option(READING, "-1 if the phase falls in rain, or 1; else found.")
+    ] = None
+    zh_offset: Annotated[
+        float | None, option(CHAIN, "Measured less true Z_h, in dB; else unknown.")
+    ] = None
+    zdr_offset: Annotated[
+        float | None, option(CHAIN, "Measured less true Z_dr, in dB; else unknown.")
+    ] = None
     method: Annotated[str, option(CHAIN, "consistent, zphi, zphi_search or linear.")] = "consistent"
     freezing_height: Annotated[float | None, option(CHAIN, "In m above sea level.")] = None
     paths: Annotated[str | None, option(CHAIN, "For ZPHI: ray, cell or a length in km.")] = None
@@ -80,6 +90,27 @@ class Chain:
     gauges: Annotated[Path | None, option(PRODUCTS, "A table of rain gauges to compare with.")] = (
         None
     )
+    figures: Annotated[
+        bool, option(PRODUCTS, "Save each scan's sweep and ray as PDF files too.", "--figures")
+    ] = False
+
+
+@dataclass
+class GaugeTimes:
+    day_first: Annotated[
+        bool | None, option(GAUGES, "How to read 03/04/2020.", "--day-first/--month-first")
+    ] = None
+    time_format: Annotated[str | None, option(GAUGES, "As in %Y%m%d%H.")] = None
+
+
+@dataclass
+class Archive:
+    jobs: Jobs = 1
+    scheduler: Scheduler = None
+    max_gap: Annotated[
+        float | None, option(MAP, "Minutes between scans that are bridged; else 15 to 30.")
+    ] = None
+    resolution: Annotated[float | None, option(MAP, "Size of a cell, in m.")] = None
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,7 +5,7 @@ Both context managers check and lock at once, so the long work belongs inside th
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,6 +29,7 @@ class Staged:
     kept: set[str] = field(default_factory=set)
     _inputs: set[tuple[int, int]] = field(default_factory=set)
     _announced: set[str] = field(default_factory=set)
+    _last_steps: list[Callable[[], None]] = field(default_factory=list)
 
     def protect(self, inputs: Iterable[PathLike]) -> None:
         """Add files that the work reads, and refuse now if one of them is to be written."""
@@ -43,6 +44,10 @@ class Staged:
     def keep(self, name: str) -> None:
         """Leave a file that polrain wrote in the folder, as a part of the new result."""
         self.kept.add(name)
+
+    def afterwards(self, step: Callable[[], None]) -> None:
+        """Do this once the folder's new result is in place, while it is still locked."""
+        self._last_steps.append(step)
 
     def _check(self, names: Iterable[str]) -> None:
         for name in sorted(names):
@@ -92,6 +97,8 @@ def result_folder(
         stale = [name for name in set(earlier) - set(own) if (folder / name).exists()]
         staged._check([*files_in(new), *stale])
         commit(new, stale)
+        for step in staged._last_steps:
+            step()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import os
 import re
 import shutil
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,11 @@ from polrain.errors import PolrainError
 _NAME = re.compile(r"\.polrain-\w+\.part")
 _FIRST_RELEASE_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.part(\.\w+)?")
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # as on some cluster file systems
+_PATIENCE = 1.0  # s to wait for a lock, which another run holds briefly while it clears up
+
+
+class CannotWrite(PolrainError):
+    """The place of an output is at fault, and not the data."""
 
 
 @contextmanager
@@ -31,9 +37,7 @@ def workspace(folder: Path, key: str, subject: Path) -> Iterator[Path]:
     made = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     lock = None
     try:
-        while lock is None:
-            work.mkdir(parents=True, exist_ok=True)
-            lock = _lock(work)
+        lock = _made_and_locked(work)
         try:
             _empty(work)
             (work / "new").mkdir()
@@ -41,17 +45,17 @@ def workspace(folder: Path, key: str, subject: Path) -> Iterator[Path]:
         finally:
             _release(work, lock)
     except _Locked:
-        raise PolrainError(
+        raise CannotWrite(
             f"{subject}: another run of polrain is writing there; wait, or write elsewhere"
         ) from None
     except OSError as error:
         elsewhere = error.filename and not Path(str(error.filename)).is_relative_to(folder)
         if elsewhere and lock is not None and not error.filename2:
             raise PolrainError(f"{error.filename}: {error.strerror}") from None
-        raise PolrainError(f"{subject}: cannot be written: {error.strerror or error}") from None
+        raise CannotWrite(f"{subject}: cannot be written: {error.strerror or error}") from None
     except PolrainError as error:
         if str(work / "new") in str(error):
-            raise PolrainError(str(error).replace(str(work / "new"), str(folder))) from None
+            raise type(error)(str(error).replace(str(work / "new"), str(folder))) from None
         raise
     finally:
         for path in (work, *made):
@@ -109,6 +113,19 @@ def files_in(folder: Path) -> list[str]:
 
 class _Locked(Exception):
     """A living process holds the workspace."""
+
+
+def _made_and_locked(work: Path) -> int:
+    start = time.monotonic()
+    while True:
+        try:
+            work.mkdir(parents=True, exist_ok=True)
+            if (lock := _lock(work)) is not None:
+                return lock
+        except (_Locked, FileExistsError, FileNotFoundError):
+            if time.monotonic() - start > _PATIENCE:
+                raise
+            time.sleep(0.02)
 
 
 def _lock(work: Path) -> int | None:

@@ -5,12 +5,13 @@ import gzip
 import lzma
 import math
 import os
+import sys
 import tempfile
 import threading
 import traceback
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ FORMATS = (
     "uf",
 )
 MAX_UNPACKED = 4_000_000_000  # bytes
-FILE_LOCK = threading.RLock()  # the netCDF and HDF5 libraries serve one thread at a time
+_LOCK = threading.RLock()
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -40,8 +41,15 @@ _PARSERS = ("xradar", "netCDF4", "h5py", "h5netcdf")
 _FURUNO_SUFFIXES = {".scn", ".scnx", ".sppi", ".rhi"}
 
 
-class NotRadar(PolrainError):
-    """The file is of another kind, and not a damaged radar file."""
+@contextmanager
+def exclusive() -> Iterator[None]:
+    """Use the netCDF and HDF5 libraries, which serve one thread at a time.
+
+    On a Dask worker, xarray would also ask the scheduler for a lock on the file.
+    """
+    config = sys.modules.get("dask.config")
+    with _LOCK, config.set(scheduler="synchronous") if config else nullcontext():
+        yield
 
 
 @contextmanager
@@ -52,11 +60,9 @@ def unpacked(path: Path, format: str | None = None) -> Iterator[tuple[Path, str]
         raise PolrainError("no such file")
     if not os.access(path, os.R_OK) or not path.stat().st_size:
         raise PolrainError("it is empty, or cannot be read")
-    with path.open("rb") as file:
-        head = file.read(512)
-    opener = next((opener for mark, opener in _PACKINGS.items() if head.startswith(mark)), None)
+    head, opener = _head(path)
     if opener is None:
-        with FILE_LOCK:
+        with exclusive():
             yield path, given or _format(path, head)
         return
     with tempfile.TemporaryDirectory(prefix="polrain-", ignore_cleanup_errors=True) as folder:
@@ -74,8 +80,26 @@ def unpacked(path: Path, format: str | None = None) -> Iterator[tuple[Path, str]
             if getattr(error, "errno", None):
                 raise PolrainError(f"it cannot be unpacked into {folder}: {error}") from None
             raise PolrainError(f"it is a damaged or truncated archive ({error})") from None
-        with FILE_LOCK:
+        with exclusive():
             yield copy, given or _format(copy, head)
+
+
+def may_be_a_part(path: Path) -> bool:
+    """Whether a file is of a format that stores a scan's moments or sweeps in separate files."""
+    if not path.is_file():
+        return False
+    head, opener = _head(path)
+    if opener is not None:
+        with opener(path, "rb") as file:
+            head = file.read(512)
+    return head.startswith(_CONTAINERS) or b"<volume" in head
+
+
+def _head(path: Path) -> tuple[bytes, Callable[..., Any] | None]:
+    """A file's first bytes, and the function that opens it if it is packed."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    return head, next((opener for mark, opener in _PACKINGS.items() if head.startswith(mark)), None)
 
 
 def _format(path: Path, head: bytes) -> str:
@@ -93,8 +117,8 @@ def _format(path: Path, head: bytes) -> str:
         if found:
             return name
     if head.startswith((b"PK\3\4", b"\x1f\x9d")):
-        raise NotRadar("it is a .zip or .Z archive; unpack it first")
-    raise NotRadar(
+        raise PolrainError("it is a .zip or .Z archive; unpack it first")
+    raise PolrainError(
         f"it is no radar file that can be recognised; set the format: {', '.join(FORMATS)}"
     )
 

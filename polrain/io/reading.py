@@ -1,6 +1,5 @@
 """`read_radar`: any radar file that xradar opens, with its codes masked and its band known."""
 
-import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ import numpy as np
 
 from polrain.errors import PolrainError, doubt, naming, optional, whole
 from polrain.files.output import PathLike
-from polrain.io import formats, merging, moments, record, volumes
+from polrain.io import formats, merging, moments, record, scans, volumes
 from polrain.io.headers import Header, read_header
 
 if TYPE_CHECKING:
@@ -58,21 +57,13 @@ def read_radar(
 
 
 def _files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    try:
-        given = [
-            Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
-        ]
-    except TypeError:
-        raise PolrainError(f"give a path or a list of paths, not {type(paths).__name__}") from None
-    files = []
-    for path in given:
-        inside = sorted(path.glob("[!.]*")) if path.is_dir() else None
-        files += [path] if inside is None else [own for own in inside if own.is_file()]
+    given = scans.as_paths(paths)
+    files, _ = scans.find_files(given)
     if not files:
-        raise PolrainError(f"{given[0]}: the folder has no files" if given else "no file is given")
+        raise PolrainError(f"{given[0]}: there are no radar files in it")
     if len(files) > MAX_FILES:
         raise PolrainError(f"{len(files):,} files are more than one scan; use batch.retrieve")
-    return list(dict.fromkeys(files))
+    return files
 
 
 def _read_file(path: Path, given: str | None, only: int | None) -> "DataTree":

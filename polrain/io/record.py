@@ -49,9 +49,16 @@ def storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def describe(
-    sweeps: Mapping[str, "Dataset"], stored: list[str], shifts: list[int], gates: list[np.ndarray]
+    sweeps: Mapping[str, "Dataset"],
+    stored: list[str],
+    shifts: list[int],
+    gates: list[np.ndarray],
+    doubts: str,
 ) -> dict[str, Any]:
-    """The file's attributes. `stored` names the sweeps in the file's order, as the other lists."""
+    """The file's attributes. `stored` names the sweeps in the file's order, as the other lists.
+
+    `doubts` are those of the whole volume, a line each.
+    """
     entries = [
         {
             "name": name,
@@ -68,7 +75,8 @@ def describe(
     for key in attrs.keys() & {f"polrain_{name}" for name in _BY_SWEEP}:
         attrs[key] = np.array([sweeps[name].attrs.get(key, np.nan) for name in stored], dtype=float)
     if results:
-        lines = (line for own in results for line in own.get("polrain_doubts", "").splitlines())
+        texts = [doubts, *(own.get("polrain_doubts", "") for own in results)]
+        lines = (line for text in texts for line in text.splitlines())
         attrs["polrain_doubts"] = "\n".join(dict.fromkeys(lines))
     return attrs | dict(zip(_OF_THE_FILE, (json.dumps(entries), VERSION, __version__), strict=True))
 

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polrain.arrays import FloatArray
 from polrain.errors import PolrainError
 from polrain.io import names
 
 if TYPE_CHECKING:
-    from xarray import Dataset, DataTree
+    from xarray import DataArray, Dataset, DataTree
 
 SITE = ("latitude", "longitude", "altitude")
 BEAM = ("radar_beam_width_h", "radar_beam_width_v")
@@ -39,6 +40,12 @@ def sweeps_of(data: "Dataset | DataTree") -> dict[str, "Dataset"]:
 def fields_of(sweep: "Dataset") -> list[str]:
     """The variables with a value for each gate."""
     return [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
+
+
+def distance_of(coordinate: "DataArray") -> FloatArray:
+    """The gates' ranges in m, also from a coordinate whose unit is km."""
+    in_km = str(coordinate.attrs.get("units", "")).lower().startswith(("km", "kilomet"))
+    return np.asarray(coordinate.to_numpy(), dtype=float) * (1000 if in_km else 1)
 
 
 def is_rhi(sweep: "Dataset") -> bool:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polrain.arrays import FILL_VALUE, is_radar_code
-from polrain.errors import PolrainError, doubt, naming, optional
+from polrain.errors import PolrainError, doubt, optional
 from polrain.files.folders import result_files
 from polrain.files.output import PathLike, atomic
 from polrain.io import record, volumes
-from polrain.io.formats import FILE_LOCK
+from polrain.io.formats import exclusive
 from polrain.io.reading import MAX_VALUES
 
 if TYPE_CHECKING:
@@ -41,16 +41,20 @@ def write_radar(volume: "DataTree | Dataset", path: PathLike, *, overwrite: bool
         Replace a file that polrain did not write.
     """
     check_name(path)
+    with result_files([path], overwrite=overwrite) as staged:
+        write_file(volume, staged.path / Path(path).name)
+
+
+def write_file(volume: "DataTree | Dataset", path: Path) -> None:
+    """`write_radar` into a place that the caller has checked."""
     xradar = optional("xradar", "radar")
     import netCDF4
 
-    with result_files([path], overwrite=overwrite) as staged:
-        with naming(path):
-            tree = _conformed(volume)
-        with FILE_LOCK, atomic(staged.path / Path(path).name) as scratch:
-            xradar.io.to_cfradial1(tree, scratch)
-            with netCDF4.Dataset(scratch, "a") as file:
-                file.Conventions = "CF/Radial"  # xradar spells it in another way
+    tree = _conformed(volume)
+    with exclusive(), atomic(path) as scratch:
+        xradar.io.to_cfradial1(tree, scratch)
+        with netCDF4.Dataset(scratch, "a") as file:
+            file.Conventions = "CF/Radial"  # xradar spells it in another way
 
 
 def check_name(path: PathLike) -> None:
@@ -82,7 +86,10 @@ def _conformed(volume: "DataTree | Dataset") -> "DataTree":
         time_coverage_start=_text(f"{start}Z"),
         time_coverage_end=_text(f"{start + np.timedelta64(int(seconds[-1]), 's')}Z"),
     )
-    described = record.describe(sweeps, names, [int(s.astype(np.int64)) for s in shifts], gates)
+    nanoseconds = [int(shift / np.timedelta64(1, "ns")) for shift in shifts]
+    described = record.describe(
+        sweeps, names, nanoseconds, gates, root.attrs.get("polrain_doubts", "")
+    )
     root.attrs = record.storable({"history": "", "instrument_name": ""} | root.attrs | described)
     return xarray.DataTree.from_dict({"/": root, **nodes})
 
@@ -106,9 +113,7 @@ def _by_time(sweep: "Dataset") -> "Dataset":
     coords["time"] = time[next_known].astype("datetime64[ns]")
     sweep = sweep.drop_vars(list(coords)).assign_coords({n: (ray, v) for n, v in coords.items()})
     sweep = sweep if ray == "time" else sweep.swap_dims({ray: "time"})
-    if str(sweep["range"].attrs.get("units", "")).lower().startswith(("km", "kilomet")):
-        sweep = sweep.assign_coords(range=sweep["range"].to_numpy() * 1000)
-    return sweep.sortby("time")
+    return sweep.assign_coords(range=volumes.distance_of(sweep["range"])).sortby("time")
 
 
 def _common_gates(sweeps: list["Dataset"]) -> tuple[np.ndarray, list[np.ndarray]]:

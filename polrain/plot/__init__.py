@@ -9,16 +9,21 @@ if TYPE_CHECKING:
     from polrain.plot.canvas import save
     from polrain.plot.drops import spectra
     from polrain.plot.papers import published
+    from polrain.plot.rainfall import gauges, rain_map
     from polrain.plot.relations import relation
     from polrain.plot.sites import site_relations, site_sizes, site_slopes
+    from polrain.plot.sweeps import ray, sweep
 
 # The module of each function. It is imported on first use, so that a figure of spectra does not
 # wait for the radar libraries.
 _MODULES = {
     "error_shares": "budgets",
     "example_ray": "benchmark",
+    "gauges": "rainfall",
     "path_errors": "budgets",
     "published": "papers",
+    "rain_map": "rainfall",
+    "ray": "sweeps",
     "relation": "relations",
     "save": "canvas",
     "scores": "benchmark",
@@ -26,13 +31,17 @@ _MODULES = {
     "site_sizes": "sites",
     "site_slopes": "sites",
     "spectra": "drops",
+    "sweep": "sweeps",
 }
 
 __all__ = [
     "error_shares",
     "example_ray",
+    "gauges",
     "path_errors",
     "published",
+    "rain_map",
+    "ray",
     "relation",
     "save",
     "scores",
@@ -40,6 +49,7 @@ __all__ = [
     "site_sizes",
     "site_slopes",
     "spectra",
+    "sweep",
 ]
 
 

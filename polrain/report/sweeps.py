@@ -1,80 +1,133 @@
-"""The before-and-after figure of a corrected sweep."""
+"""The figures of `polrain retrieve` and `polrain gauges`, and the report of a batch."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from polrain import geometry
-from polrain.retrieval.fields import Measured
+from polrain import plot
+from polrain.files.output import atomic
+from polrain.io import volumes
+from polrain.plot.canvas import label
+from polrain.report.page import Page
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+    from polrain.retrieval.gauges import GaugeComparison
+
+SCREEN_DPI = 90
+_OVERVIEW = ("DBZH", "ZDR", "PHIDP", "PIA", "DBZH_CORR", "ZDR_CORR", "KDP", "RATE")
+_ALONG_RAY = ("DBZH", "ZDR", "PHIDP", "KDP", "PIA", "RATE")
+_SHOWN = {
+    "time": "time (UTC)",
+    "output": "file",
+    "elevation": "elevation (°)",
+    "system_phase": "system phase (°)",
+    "zh_offset": "Z_h offset (dB)",
+    "zdr_offset": "Z_dr offset (dB)",
+    "largest_loss": "largest loss (dB)",
+    "largest_rate": "largest rate (mm/h)",
+    "map": "map",
+}
+
 
 def before_and_after(result: "Dataset", title: str) -> Figure:
     """Measured fields above, corrected ones below, and beside them K_dp, loss and rain."""
-    names = dict(pair.split("=") for pair in result.attrs["polrain_fields"].split(", "))
-    found = Measured.of(result, names)
-    zh = found.fields["DBZH"]
-    own = {
-        n: result[n].transpose(*found.like.dims).to_numpy()
-        for n in ("DBZH_CORR", "ZDR_CORR", "PHIDP_CORR", "PIA", "KDP", "RATE")
-    }
-
-    def top(name: str, least: float) -> float:
-        return max(least, float(np.quantile(np.nan_to_num(own[name]), 0.9995)))
-
-    fold, offset = result.attrs["polrain_fold"], np.nan_to_num(result.attrs["polrain_system_phase"])
-    phase = (found.fields["PHIDP"] - offset + 30) % fold - 30
-    panels = [
-        ("Measured Z_h (dBZ)", zh, 0, 60, "turbo"),
-        ("Measured Z_dr (dB)", found.fields.get("ZDR", zh * np.nan), -3, 4, "Spectral_r"),
-        ("Measured phase less the offset (°)", phase, -10, top("PHIDP_CORR", 20), "viridis"),
-        ("Two-way loss (dB)", own["PIA"], 0, top("PIA", 1), "magma_r"),
-        ("Corrected Z_h (dBZ)", own["DBZH_CORR"], 0, 60, "turbo"),
-        ("Corrected Z_dr (dB)", own["ZDR_CORR"], -3, 4, "Spectral_r"),
-        ("K_dp (°/km)", own["KDP"], 0, top("KDP", 1), "magma_r"),
-        ("Rain rate (mm/h)", own["RATE"], 0, top("RATE", 10), "magma_r"),
-    ]
-    gates = slice(0, max(2, np.flatnonzero(np.r_[True, (zh > 10).any(axis=0)])[-1] + 10))
-    x, y, order, labels = _mesh(result, found.distance[gates], found.spacing * 1000)
-    figure = Figure(figsize=(17, 8), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    for axes, (name, values, low, high, colours) in zip(
-        figure.subplots(2, 4).flat, panels, strict=True
-    ):
-        shown = np.where(np.isfinite(zh), values, np.nan)[order, gates]
-        mesh = axes.pcolormesh(x, y, shown, vmin=low, vmax=high, cmap=colours, rasterized=True)
-        figure.colorbar(mesh, ax=axes, shrink=0.85)
-        axes.set(
-            title=name,
-            xlabel=labels[0],
-            ylabel=labels[1],
-            aspect="auto" if "height" in labels[1] else 1,
-        )
+    figure = Figure(figsize=(17, 8))
+    figure.subplots_adjust(left=0.04, right=0.985, bottom=0.07, top=0.9, wspace=0.2, hspace=0.25)
+    figure.suptitle(_plain(title), parse_math=False)
+    for axes, field in zip(figure.subplots(2, 4).flat, _OVERVIEW, strict=True):
+        if field.startswith("ZDR") and not _has_zdr(result):
+            label(axes, "There is no Z_dr")
+            axes.set_axis_off()
+        else:
+            plot.sweep(result, field, ax=axes)
     return figure
 
 
-def _mesh(
-    sweep: "Dataset", distance: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[str, str]]:
-    """The corners of the gates in km, the order of the rays, and the names of the axes."""
-    azimuth, elevation = sweep["azimuth"].to_numpy(), sweep["elevation"].to_numpy()
-    is_rhi = np.ptp(elevation) > np.ptp((azimuth - azimuth[0] + 180) % 360)
-    angle = np.sort(elevation if is_rhi else azimuth)
-    order = np.argsort(elevation if is_rhi else azimuth)
-    if not is_rhi:  # start after the widest gap, so that a sector across north stays whole
-        turn = np.argmax(np.diff(angle, prepend=angle[-1] - 360))
-        order, angle = np.roll(order, -turn), np.r_[angle[turn:], angle[:turn] + 360]
-    half = np.median(np.diff(angle)) / 2 if len(angle) > 1 else 0.5
-    edges = np.r_[angle[0] - half, (angle[1:] + angle[:-1]) / 2, angle[-1] + half][:, None]
-    reach = np.r_[distance - step / 2, distance[-1] + step / 2]
-    if is_rhi:
-        x, y = (
-            geometry.ground_position(reach, np.zeros(1), edges)[1],
-            geometry.beam_height(reach, edges),
-        )
-        return x / 1000, y / 1000, order, ("distance (km)", "height (km)")
-    x, y = geometry.ground_position(reach, edges, np.median(elevation))
-    return x / 1000, y / 1000, order, ("east (km)", "north (km)")
+def along_ray(result: "Dataset", title: str) -> Figure:
+    """The ray with the most loss."""
+    angle = result["elevation" if volumes.is_rhi(result) else "azimuth"]
+    worst = float(angle[int(np.argmax(result["PIA"].fillna(0).max("range").to_numpy()))])
+    fields = [field for field in _ALONG_RAY if field != "ZDR" or _has_zdr(result)]
+    figure = Figure(figsize=(7.5, 1.7 * len(fields)), layout="constrained")
+    figure.suptitle(_plain(title), parse_math=False, fontsize=10)
+    for row, axes in enumerate(figure.subplots(len(fields), sharex=True)):
+        plot.ray(result, worst, fields[row], ax=axes).label_outer()
+        if row:
+            axes.set_title("")
+    return figure
+
+
+def rain_and_coverage(rain: "Dataset") -> Figure:
+    figure = Figure(figsize=(11.5, 5), layout="constrained")
+    for axes, field in zip(figure.subplots(1, 2), ("rainfall", "coverage"), strict=True):
+        plot.rain_map(rain, field, ax=axes)
+    return figure
+
+
+def against_gauges(found: "GaugeComparison") -> Figure:
+    """All gauges' totals, and the rates at the wettest gauge."""
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    totals, over_time = figure.subplots(1, 2, width_ratios=(1, 1.6))
+    plot.gauges(found, ax=totals)
+    plot.gauges(found, str(found.pairs.groupby("gauge")["gauge_rate"].sum().idxmax()), ax=over_time)
+    return figure
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    """A PNG file for the screen."""
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=SCREEN_DPI, metadata={"Software": "polrain"})
+
+
+def save_both(figure: Figure, stem: Path) -> None:
+    """A PNG file for the screen, and a PDF file for a paper."""
+    save_picture(figure, Path(f"{stem}.png"))
+    plot.save(figure, f"{stem}.pdf")
+
+
+def write_batch(
+    summary: pd.DataFrame,
+    maps: Mapping[str, "Dataset"],
+    gauges: "GaugeComparison | None",
+    doubts: list[str],
+    notes: list[str],
+    path: Path,
+) -> None:
+    """The maps, the gauges, the doubts, the failures and the scans."""
+    page, is_failed = Page("Rainfall from radar"), summary["status"] == "failed"
+    page.paragraph(f"{(~is_failed).sum():,} of {len(summary):,} scans were corrected.")
+    if doubts:
+        page.items(doubts, doubts=True)
+    for name, rain in maps.items():
+        caption = f"{name}.nc, from {rain.attrs['polrain_scans']:,} scans."
+        page.figure(rain_and_coverage(rain), f"{caption} White is dry, and grey is unknown.")
+    if gauges is not None:
+        page.heading("Rain gauges")
+        page.figure(against_gauges(gauges), "Each gauge's total, and the wettest gauge over time.")
+        page.table(gauges.totals)
+        page.items(gauges.notes)
+    if notes:
+        page.heading("Notes")
+        page.items(notes)
+    if is_failed.any():
+        page.heading("Scans that failed")
+        page.items(summary["error"][is_failed])
+    if not is_failed.all():
+        page.heading("Scans")
+        page.paragraph("The figures are of the lowest sweep. summary.csv has each scan's doubts.")
+        page.table(summary[~is_failed][list(_SHOWN)].rename(columns=_SHOWN))
+    page.save(path)
+
+
+def _has_zdr(result: "Dataset") -> bool:
+    return "ZDR=" in result.attrs["polrain_fields"]
+
+
+def _plain(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -13,11 +13,14 @@ from polrain.retrieval.flags import Flag
 from polrain.retrieval.gauges import compare_gauges, read_gauges
 from polrain.retrieval.phase import bridge_gaps, clean_phase, good_gates, system_offset, unfold
 from polrain.retrieval.rain import composite_rain_rate, rain_rate
+from polrain.retrieval.rainfall import accumulate
+from polrain.retrieval.sectors import sector_rain
 from polrain.retrieval.water import water_content, water_content_error
 from polrain.retrieval.wavelengths import dual_wavelength, match_beam
 
 __all__ = [
     "Flag",
+    "accumulate",
     "adjusted_rain_rate",
     "area_drop_size",
     "areal_rain",
@@ -40,6 +43,7 @@ __all__ = [
     "process",
     "rain_rate",
     "read_gauges",
+    "sector_rain",
     "shape_slope",
     "system_offset",
     "telescoping_kdp",

@@ -11,6 +11,7 @@ from polrain.arrays import FloatArray, is_lowest_code, measured, radar_moment
 from polrain.errors import PolrainError, choose, doubt
 from polrain.io.names import NAMES, candidates, is_processed
 from polrain.io.reading import MAX_GATES
+from polrain.io.volumes import distance_of
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -118,8 +119,7 @@ def _find(sweep: "Dataset", given: Mapping[str, str]) -> dict[str, str]:
 
 
 def _distance(coordinate: "DataArray") -> FloatArray:
-    in_km = str(coordinate.attrs.get("units", "")).lower().startswith(("km", "kilomet"))
-    distance = np.asarray(coordinate.to_numpy(), dtype=float) * (1000 if in_km else 1)
+    distance = distance_of(coordinate)
     steps = np.diff(distance)
     if len(distance) < 2 or not (steps > 0).all() or np.ptp(steps) > 0.02 * steps.mean():
         raise PolrainError("range must rise in even steps, over 2 gates or more")

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from polrain import geometry
-from polrain.arrays import MISSING_CODES, FloatArray, measured
+from polrain.arrays import FloatArray, without_codes
 from polrain.errors import PolrainError, naming, whole, within
 from polrain.files import dates, text
 from polrain.files import table as tables
 from polrain.files.output import PathLike
+from polrain.retrieval.rainfall import surface_rain
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import Dataset, DataTree
 
 FEWEST_FOR_LAG = 3  # sweeps
 LONGEST_STEP = 30.0  # minutes that one sweep may stand for in an accumulation
@@ -24,10 +26,22 @@ _RATE, _AMOUNT = ("rain_rate", "rate", "intensity"), ("amount", "depth", "accumu
 
 
 class GaugeComparison(NamedTuple):
-    """`pairs` has a row per gauge and sweep, in mm/h, and `totals` a row per gauge, in mm.
+    """The radar's rain beside that of gauges.
 
-    The gauges see the rain `lag` minutes after the radar. `error` and `bias` are NE and NB.
-    `notes` say what was left out.
+    Parameters
+    ----------
+    pairs : DataFrame
+        A row for each gauge and sweep, with both rates in mm/h.
+    totals : DataFrame
+        A row for each gauge, with both totals in mm, over the times at which both are known.
+    lag : int
+        The minutes by which the gauges see the rain after the radar.
+    error : float
+        The summed size of the differences, over the gauges' sum (NE).
+    bias : float
+        The summed differences, radar less gauge, over the gauges' sum (NB).
+    notes : list of str
+        What was left out.
     """
 
     pairs: pd.DataFrame
@@ -38,10 +52,27 @@ class GaugeComparison(NamedTuple):
     notes: list[str]
 
 
-def read_gauges(path: PathLike, *, day_first: bool | None = None) -> pd.DataFrame:
-    """A table of gauge, latitude, longitude, time, and rain_rate in mm/h or amount in mm per row.
+def read_gauges(
+    path: PathLike, *, day_first: bool | None = None, time_format: str | None = None
+) -> pd.DataFrame:
+    """Read a table of rain gauges' readings.
 
-    Times are UTC unless they name a zone. An amount fell in the gauge's step up to its time.
+    Parameters
+    ----------
+    path : path
+        A table with the columns gauge, latitude, longitude and time, and either rain_rate in mm/h
+        or amount in mm. An amount fell in the gauge's usual step up to its time. Times are UTC
+        unless they, or their heading, name a zone.
+    day_first : bool, optional
+        Whether 03/04/2020 is 3 April. It is needed only where the dates do not show it.
+    time_format : str, optional
+        The times' format in the codes of `strptime`, such as `%Y%m%d%H`.
+
+    Returns
+    -------
+    DataFrame
+        `gauge`, `latitude`, `longitude`, `time` and `rain_rate` (mm/h). The time of an amount is
+        the middle of its step.
     """
     with naming(path):
         table = tables.parse(
@@ -57,13 +88,15 @@ def read_gauges(path: PathLike, *, day_first: bool | None = None) -> pd.DataFram
         unit = re.sub(r"[\s^.·]", "", "".join(re.findall(r"[\[(](.*)[\])]", heading.lower())))
         if not re.fullmatch("|mm" if is_amount else "|mm(/h|/hr|/hour|h-1|hr-1|h⁻¹)", unit):
             raise PolrainError(f"{heading!r} must be in {'mm' if is_amount else 'mm/h'}")
-        values = table.number(rain)
-        values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
+        values = without_codes(table.number(rain))
         table.refuse((values < 0) | (values > 3000), "cannot be rain", rain)
-        table.refuse((table.text(name) == "").to_numpy(), "does not name a gauge", name)
+        table.refuse((table.labels(name) == "").to_numpy(), "does not name a gauge", name)
         gauges = pd.DataFrame(coordinates, columns=["latitude", "longitude"])
-        gauges.insert(0, "gauge", table.text(name).to_numpy())
-        gauges = gauges.assign(time=dates.read_times(table, when, day_first), rain_rate=values)
+        gauges.insert(0, "gauge", table.labels(name).to_numpy())
+        gauges = gauges.assign(
+            time=dates.read_times(table, when, day_first, time_format),
+            rain_rate=values,
+        )
         gauges = gauges.drop_duplicates()
         clash = np.isin(np.arange(len(values)), gauges.index[gauges.duplicated(["gauge", "time"])])
         table.refuse(clash, "repeats a time of its gauge with other values", when[0])
@@ -74,11 +107,12 @@ def read_gauges(path: PathLike, *, day_first: bool | None = None) -> pd.DataFram
                 raise PolrainError("a gauge with one amount does not show its step; give rain_rate")
             gauges["rain_rate"] *= 60 / step
             gauges["time"] -= pd.to_timedelta(step / 2, unit="min")
+        gauges.attrs["source"] = str(Path(path).absolute())
         return gauges
 
 
 def compare_gauges(
-    sweeps: Iterable["Dataset"],
+    sweeps: Iterable["Dataset | DataTree"],
     gauges: pd.DataFrame,
     *,
     field: str = "RATE",
@@ -86,13 +120,32 @@ def compare_gauges(
     window: float = 2,
     max_lag: int = 10,
 ) -> GaugeComparison:
-    """Pair the mean of the gates within `radius` m with each gauge's mean over `window` minutes.
+    """Compare the radar's rain rate with that of gauges (Gálvez 2015, 5.4).
 
-    `gauges` is from `read_gauges`. The lag with the least error, in whole minutes up to `max_lag`
-    either way, is found if there are three sweeps or more. Sweeps are read one at a time.
+    A gate without echo is dry. With three sweeps or more, the time lag of least error is sought.
+
+    Parameters
+    ----------
+    sweeps : iterable of Dataset or DataTree
+        From `process`. They are taken one at a time. Of a volume, the lowest sweep is used.
+    gauges : DataFrame
+        From `read_gauges`.
+    field : str
+        The radar's rain rate, mm/h.
+    radius : float
+        The gates within this distance of a gauge are averaged, m.
+    window : float
+        A gauge's readings are averaged over this time, or over its own step if longer, minutes.
+    max_lag : int
+        The largest lag that is tried, either way, minutes.
+
+    Returns
+    -------
+    GaugeComparison
     """
     within("radius", radius, 1, 1e5, "m")
     within("window", window, 0, 1440, "minutes")
+    whole("max_lag", max_lag, 0, 120)
     if lacking := {"gauge", "latitude", "longitude", "time", "rain_rate"} - set(gauges):
         raise PolrainError(f"the gauges lack the columns {', '.join(sorted(lacking))}")
     sites = gauges[["gauge", "latitude", "longitude"]].drop_duplicates()
@@ -100,7 +153,9 @@ def compare_gauges(
         raise PolrainError(
             f"gauge {sites['gauge'][sites['gauge'].duplicated()].iloc[0]} has two positions"
         )
-    rows = [row for sweep in sweeps for row in _near(sweep, sites, field, radius)]
+    rows = [
+        row for sweep in sweeps for row in _near(surface_rain(sweep, field), sites, field, radius)
+    ]
     pairs = pd.DataFrame(rows, columns=["gauge", "time", "gates", "radar_rate"])
     if pairs.empty:
         raise PolrainError(f"no gauge has a gate within {radius:g} m")
@@ -110,9 +165,8 @@ def compare_gauges(
         for name in sites["gauge"]
         if name not in set(pairs["gauge"])
     ]
-    reach = whole("max_lag", max_lag, 0, 120) * (
-        pairs.groupby("gauge").size().max() >= FEWEST_FOR_LAG
-    )
+    has_series = pairs.groupby("gauge").size().max() >= FEWEST_FOR_LAG
+    reach = max_lag if has_series else 0
     lags = np.array(sorted(range(-reach, reach + 1), key=abs))
     found = np.full((len(lags), len(pairs)), np.nan)
     for name, own in gauges.dropna(subset="rain_rate").sort_values("time").groupby("gauge"):
@@ -131,18 +185,22 @@ def compare_gauges(
     misfit = np.abs(found - radar)[:, both[tried].all(axis=0)].sum(axis=1)
     best = int(np.argmin(np.where(tried, misfit, np.inf)))
     pairs["gauge_rate"], kept = found[best], both[best]
-    notes += [f"the lag is not sought with under {FEWEST_FOR_LAG} sweeps"] * bool(reach < max_lag)
-    notes += [f"{(~kept).sum()} of {len(kept)} pairs lack the radar's or the gauge's rate"] * (
-        not kept.all()
-    )
+    if reach < max_lag:
+        notes.append(f"the time lag was not estimated: that needs at least {FEWEST_FOR_LAG} sweeps")
+    if not kept.all():
+        notes.append(f"{(~kept).sum()} of {len(kept)} pairs lack the radar's or the gauge's rate")
     hours = np.minimum(pairs.groupby("gauge")["time"].transform(_shares), LONGEST_STEP) / 60
     depths = pairs[["radar_rate", "gauge_rate"]].mul(hours, axis=0)[kept]
     totals = (
         depths.set_axis(["radar_mm", "gauge_mm"], axis=1).groupby(pairs["gauge"]).sum(min_count=1)
     )
     difference, total = (radar - found[best])[kept], found[best][kept].sum() or np.nan
-    scores = float(np.abs(difference).sum() / total), float(difference.sum() / total)
-    return GaugeComparison(pairs, totals.reset_index(), int(lags[best]), *scores, notes)
+    error, bias = float(np.abs(difference).sum() / total), float(difference.sum() / total)
+    totals, lag = totals.reset_index(), int(lags[best])
+    record = {"lag_minutes": lag, "error": error, "bias": bias, "notes": notes}
+    pairs.attrs = record | {"units": dict.fromkeys(("radar_rate", "gauge_rate"), "mm h-1")}
+    totals.attrs = record | {"units": dict.fromkeys(("radar_mm", "gauge_mm"), "mm")}
+    return GaugeComparison(pairs, totals, lag, error, bias, notes)
 
 
 def _step(time: pd.Series) -> float:
@@ -167,10 +225,7 @@ def _gauge_mean(gauge: pd.DataFrame, when: np.ndarray, window: float) -> FloatAr
 def _near(
     sweep: "Dataset", sites: pd.DataFrame, field: str, radius: float
 ) -> list[tuple[str, np.datetime64, int, float]]:
-    needed = (field, "latitude", "longitude", "azimuth", "elevation", "time", "range")
-    if lacking := [name for name in needed if name not in sweep.variables]:
-        raise PolrainError(f"a sweep lacks {', '.join(lacking)}")
-    rate = measured(sweep[field].transpose(..., "range").to_numpy(), field)
+    rate = sweep[field].to_numpy().astype(float)
     angles = (sweep[name].to_numpy().reshape(-1, 1) for name in ("azimuth", "elevation"))
     x, y = geometry.ground_position(sweep["range"].to_numpy(), *angles)
     origin = float(sweep["latitude"].mean()), float(sweep["longitude"].mean())
