@@ -9,7 +9,7 @@ import pandas as pd
 from polrain.batch.tasks import ScanTask
 from polrain.errors import PolrainError, doubt
 from polrain.files.output import atomic
-from polrain.io.formats import exclusive
+from polrain.io.formats import FILE_LOCK
 from polrain.io.merging import SAME_SITE
 from polrain.io.volumes import SAME_ANGLE
 from polrain.retrieval import rainfall
@@ -94,6 +94,6 @@ def save(rain: "Dataset", stem: Path) -> None:
     from polrain.report import sweeps as report
 
     packing = {name: {"zlib": True, "complevel": 1} for name, v in rain.variables.items() if v.ndim}
-    with exclusive(), atomic(f"{stem}.nc") as scratch:
+    with FILE_LOCK, atomic(f"{stem}.nc") as scratch:
         rain.to_netcdf(scratch, engine="netcdf4", encoding=packing)
     report.save_both(report.rain_and_coverage(rain), stem)

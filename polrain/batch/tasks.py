@@ -15,7 +15,7 @@ from polrain.files.output import atomic
 from polrain.files.ownership import fingerprint
 from polrain.files.workspace import CannotWrite
 from polrain.io import volumes
-from polrain.io.formats import exclusive
+from polrain.io.formats import FILE_LOCK
 from polrain.io.writing import write_file
 from polrain.retrieval.rainfall import SETTLED, surface_rain
 from polrain.studies.workers import Task, code_version, digest
@@ -158,6 +158,6 @@ def _write(volume: Any, rain: "Dataset | None", stem: Path, figures: bool) -> li
             np.savez_compressed(scratch, **arrays)
     if figures:
         written += map(stem.with_suffix, (scan.PICTURE, *scan.PAPER_FIGURES))
-        with exclusive():  # matplotlib too serves one thread at a time
+        with FILE_LOCK:  # matplotlib too serves one thread at a time
             scan.draw(volume, written[0], for_paper=True)
     return written

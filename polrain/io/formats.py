@@ -5,13 +5,12 @@ import gzip
 import lzma
 import math
 import os
-import sys
 import tempfile
 import threading
 import traceback
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,7 @@ FORMATS = (
     "uf",
 )
 MAX_UNPACKED = 4_000_000_000  # bytes
-_LOCK = threading.RLock()
+FILE_LOCK = threading.RLock()  # the netCDF and HDF5 libraries serve one thread at a time
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -39,17 +38,6 @@ _PACKINGS: dict[bytes, Callable[..., Any]] = {
 _CONTAINERS = (b"CDF", b"\x89HDF")
 _PARSERS = ("xradar", "netCDF4", "h5py", "h5netcdf")
 _FURUNO_SUFFIXES = {".scn", ".scnx", ".sppi", ".rhi"}
-
-
-@contextmanager
-def exclusive() -> Iterator[None]:
-    """Use the netCDF and HDF5 libraries, which serve one thread at a time.
-
-    On a Dask worker, xarray would also ask the scheduler for a lock on the file.
-    """
-    config = sys.modules.get("dask.config")
-    with _LOCK, config.set(scheduler="synchronous") if config else nullcontext():
-        yield
 
 
 @contextmanager
@@ -62,7 +50,7 @@ def unpacked(path: Path, format: str | None = None) -> Iterator[tuple[Path, str]
         raise PolrainError("it is empty, or cannot be read")
     head, opener = _head(path)
     if opener is None:
-        with exclusive():
+        with FILE_LOCK:
             yield path, given or _format(path, head)
         return
     with tempfile.TemporaryDirectory(prefix="polrain-", ignore_cleanup_errors=True) as folder:
@@ -80,7 +68,7 @@ def unpacked(path: Path, format: str | None = None) -> Iterator[tuple[Path, str]
             if getattr(error, "errno", None):
                 raise PolrainError(f"it cannot be unpacked into {folder}: {error}") from None
             raise PolrainError(f"it is a damaged or truncated archive ({error})") from None
-        with exclusive():
+        with FILE_LOCK:
             yield copy, given or _format(copy, head)
 
 

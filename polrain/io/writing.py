@@ -10,7 +10,7 @@ from polrain.errors import PolrainError, doubt, optional
 from polrain.files.folders import result_files
 from polrain.files.output import PathLike, atomic
 from polrain.io import record, volumes
-from polrain.io.formats import exclusive
+from polrain.io.formats import FILE_LOCK
 from polrain.io.reading import MAX_VALUES
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def write_file(volume: "DataTree | Dataset", path: Path) -> None:
     import netCDF4
 
     tree = _conformed(volume)
-    with exclusive(), atomic(path) as scratch:
+    with FILE_LOCK, atomic(path) as scratch:
         xradar.io.to_cfradial1(tree, scratch)
         with netCDF4.Dataset(scratch, "a") as file:
             file.Conventions = "CF/Radial"  # xradar spells it in another way

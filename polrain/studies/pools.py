@@ -97,7 +97,6 @@ def on_cluster(address: str, jobs: Iterator[Job], check: Job) -> Generator[Any, 
 def _submit(client: Any, address: str, jobs: Iterator[Job], check: Job) -> Iterator[Any]:
     """Jobs carry their own data, so that the scheduler can repeat those of a lost worker."""
     import cloudpickle
-    import distributed
 
     # This function travels as code, and a job as bytes. So the scheduler needs no polrain, and a
     # worker without it answers with an error, where it would die of a job that it cannot unpack.
@@ -107,16 +106,20 @@ def _submit(client: Any, address: str, jobs: Iterator[Job], check: Job) -> Itera
     _wait_for_threads(client, address)
     client.run(unpack_and_call, cloudpickle.dumps(check), callback_timeout=5 * WORKER_SECONDS)
     pending: set[Any] = set()
+    some_done = threading.Event()
     while True:
         room = 2 * _wait_for_threads(client, address) + 2 - len(pending)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             for job in islice(jobs, max(room, 0)):
-                pending.add(client.submit(unpack_and_call, cloudpickle.dumps(job), pure=False))
+                pending.add(
+                    new := client.submit(unpack_and_call, cloudpickle.dumps(job), pure=False)
+                )
+                new.add_done_callback(lambda _: some_done.set())
         if not pending:
             return
-        with suppress(TimeoutError), client.as_current():
-            distributed.wait(pending, POLL_SECONDS, "FIRST_COMPLETED")
+        some_done.wait(POLL_SECONDS)
+        some_done.clear()
         for future in [future for future in pending if future.done()]:
             try:
                 result = future.result(timeout=CONNECT_SECONDS)

@@ -56,7 +56,7 @@ def contents(folder):
 
 def test_the_command_goes_on_past_a_bad_file_and_maps_the_rest(cli, archive, measured, tmp_path):
     (archive / "broken.nc").write_bytes((archive / "day/radar_00.nc").read_bytes()[:3000])
-    Path("g.csv").write_text("gauge,lat,lon,time,rate\na,0,0.04,2000-01-01 00:05,4\n")
+    Path("g.csv").write_text("gauge,lat,lon,time,rate\na,0.04,0,2000-01-01 00:05,4\n")
     done = cli("retrieve", archive, "--out", "out", "--gauges", "g.csv", "--sector", "0,90,1,7")
     assert done.status == 1 and "1 of 4 scans failed" in done.err.splitlines()[-1]
     assert "1 files of other kinds" in done.out
@@ -171,7 +171,7 @@ def test_a_cluster_gives_the_same_map(archive, tmp_path, no_figures):
 
 
 def test_one_scan_keeps_its_inputs_and_leaves_no_stale_table(cli, archive, no_figures):
-    source, table = archive / "day/radar_00.nc", "gauge,lat,lon,time,rate\na,0,0.04,2000-01-01,4\n"
+    source, table = archive / "day/radar_00.nc", "gauge,lat,lon,time,rate\na,0.04,0,2000-01-01,4\n"
     Path("a.gauges.csv").write_text(table)
     for arguments, message in (
         (("--gauges", "a.gauges.csv", "--out", "a.nc"), "is an input too"),
