@@ -17,12 +17,16 @@ def isolated_giants(
     diameter: FloatArray, width: FloatArray, occupied: BoolArray, quality: QualityControl
 ) -> BoolArray:
     """Occupied bins at and above the first wide gap that ends among giant sizes."""
-    if quality.giant_gap is None or not occupied[:, diameter > quality.giant_diameter].any():
-        return np.zeros_like(occupied)
+    found = np.zeros(occupied.shape, dtype=bool)
+    rows = occupied[:, diameter > quality.giant_diameter].any(axis=1)
+    if quality.giant_gap is None or not rows.any():
+        return found
+    occupied = occupied[rows]
     top = np.maximum.accumulate(np.where(occupied, diameter + width / 2, 0), axis=1)
     gap = diameter - width / 2 - np.pad(top[:, :-1], ((0, 0), (1, 0)))
     apart = occupied & (diameter > quality.giant_diameter) & (gap > quality.giant_gap - 1e-6)
-    return occupied & np.logical_or.accumulate(apart, axis=1)
+    found[rows] = occupied & np.logical_or.accumulate(apart, axis=1)
+    return found
 
 
 def spikes(

@@ -165,7 +165,7 @@ def _spelt(cells: pd.Series, column: int) -> TimeArray:
     midnight = cells.str.contains(r"[ T]24:00(?::00)?$").to_numpy(
         dtype=bool
     )  # as loggers end a day
-    cells = cells.str.replace(r"([ T])24:00(?::00)?$", r"\g<1>00:00", regex=True)
+    cells = cells.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
     time = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     # Anything else needs its year in full or its month by name, so that no part is guessed.
     other = time.isna() & cells.str.contains(
@@ -257,7 +257,11 @@ def _year_first(table: Table, column: int, day_first: bool | None) -> pd.Series:
     cells = cells.str.replace(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)", r"\1-\2-\3", regex=True)
     if not cells.str.match(r"\d\d?[-/.]").any():
         return cells
-    parts = cells.str.extract(_DAY_MONTH).dropna()
+    if cells.str.match(r"\d\d[-/.]\d\d[-/.]\d{4}(?: |$)").all():  # the same, but faster
+        spans = ((0, 2), (2, 3), (3, 5), (6, 10), (10, None))
+        parts = pd.DataFrame({n: cells.str.slice(*span) for n, span in enumerate(spans)})
+    else:
+        parts = cells.str.extract(_DAY_MONTH).dropna()
     if parts.empty:
         return cells
     one, two, year = parts[0].astype(int), parts[2].astype(int), parts[3].astype(int)
@@ -272,5 +276,7 @@ def _year_first(table: Table, column: int, day_first: bool | None) -> pd.Series:
             table.refuse(cells.index.isin(parts.index), hint, column)
     day, month = (parts[0], parts[2]) if day_first else (parts[2], parts[0])
     year = year.where(year > 100, year + np.where(year < 70, 2000, 1900)).astype(str)
-    cells[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[4]
+    cells[parts.index] = (
+        year + "-" + month.str.pad(2, fillchar="0") + "-" + day.str.pad(2, fillchar="0") + parts[4]
+    )
     return cells

@@ -3,16 +3,20 @@
 Whatever is unusual makes `parse` give None, and the file is then read row by row.
 """
 
+import io
 import re
+import warnings
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from polrain.files import rows, text
-from polrain.files.cells import NoTable, Table
+from polrain.files.cells import NoTable, Table, columns_of
 
 _HEADS = (4, 40)  # lines to look at: most files have one line above their data, a few have 20
-_NOT_A_ROW = re.compile(r"\n[ \t]*[^\d\s]")
+_NOT_A_ROW = re.compile(r'\n[ \t"]*[^\d\s"]')
+_SHORT = 30_000  # characters
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -48,58 +52,95 @@ def _read_body(
     body = content.split("\n", number - 1)[-1].rstrip("\n")
     sample = [cells[:most] for _, cells in head[start.index :]]
     width = min(start.width, most or start.width)
-    if '"' in body or any(len(cells) != width for cells in sample) or not first[0][:1].isdigit():
+    if any(len(cells) != width for cells in sample) or not first[0][:1].isdigit():
         return None
-    if start.header is not None and len(start.header) != start.width:
+    if (start.header is not None and len(start.header) != start.width) or _NOT_A_ROW.search(body):
         return None
     has_commas = split.separator != "," and "," in body
-    if has_commas:
-        commas = [cell for cells in sample for cell in cells if "," in cell]
-        if decimal == "." or (decimal is None and all(map(_THOUSANDS.fullmatch, commas))):
-            return None
-        body = body.translate(_SWAP_MARKS)
-    elif decimal == ",":
+    commas = [cell for cells in sample for cell in cells if "," in cell]
+    if has_commas and (decimal == "." or (not decimal and all(map(_THOUSANDS.fullmatch, commas)))):
         return None
-    kinds = [_kind(cell.translate(_SWAP_MARKS) if has_commas else cell) for cell in first[:width]]
-    lines = body.split("\n")
-    if max(map(len, lines)) > text.LONGEST_LINE or _NOT_A_ROW.search(body):
+    if decimal == "," and not has_commas:
         return None
-    del body
+    kinds = [_kind(cell.replace(",", ".", has_commas)) for cell in first[:width]]
+    load = _load_short if len(body) < _SHORT and '"' not in body else _load_long
     try:
-        values = np.loadtxt(
-            lines,
-            np.dtype([(f"c{index}", kind) for index, kind in enumerate(kinds)]),
-            comments=None,
-            delimiter=split.separator,
-            usecols=None if most is None else range(width),
-            ndmin=1,
-        )
+        found = load(body, kinds, split.separator, has_commas, ragged=most is not None)
     except ValueError:
         return None
-    line = number + np.arange(len(lines))
-    if len(values) < len(lines):
-        line = line[[bool(row.strip()) for row in lines]]
-    if len(values) != len(line):
+    line = number + np.arange(body.count("\n") + 1)
+    if len(found[0]) < len(line):
+        line = line[[bool(row.strip()) for row in body.split("\n")]]
+    if len(found[0]) != len(line):
         return None
-    columns, used = [], []
+    used = []
+    for index, column in enumerate(found):
+        if column.dtype.kind == "O" and not first[index] and any(map(text.is_number, column)):
+            return None
+        is_empty = not any(column) if column.dtype.kind == "O" else np.isnan(column).all()
+        if not is_empty or (start.header and start.header[index]):
+            used.append(index)
+    header = start.header and [start.header[index] for index in used]
+
+    def written(column: int) -> list[str]:
+        return [split(row)[used[column]] for row in body.split("\n") if row.strip()]
+
+    return Table([found[i] for i in used], line, header, rows.above(head, start), written=written)
+
+
+def _load_short(
+    body: str, kinds: list[type], separator: str | None, has_commas: bool, ragged: bool
+) -> list[np.ndarray]:
+    """numpy starts faster than pandas, which matters in a folder of many small files."""
+    lines = (body.translate(_SWAP_MARKS) if has_commas else body).split("\n")
+    values = np.loadtxt(
+        lines,
+        np.dtype([(f"c{index}", kind) for index, kind in enumerate(kinds)]),
+        comments=None,
+        delimiter=separator,
+        usecols=range(len(kinds)) if ragged else None,
+        ndmin=1,
+    )
+    first, columns = lines[0].split(separator), []
     for index, kind in enumerate(kinds):
         column = values[f"c{index}"]
         if kind is object:
-            cells = [cell.strip() for cell in column]
-            if not any(cells) and not (start.header and start.header[index]):
-                continue
-            if has_commas:
-                cells = [cell.translate(_SWAP_MARKS) for cell in cells]
-            if not first[index] and any(map(text.is_number, cells)):
-                return None
-            column = np.array(cells, dtype=object)
-        elif first[index].isdigit() and len(first[index]) < 16:
+            cells = (cell.translate(_SWAP_MARKS) for cell in column) if has_commas else column
+            column = np.array([cell.strip() for cell in cells], dtype=object)
+        elif first[index].strip().isdigit():
             whole = np.where(np.abs(column) < 1e15, column, 0).astype(np.int64)
             column = whole if (whole == column).all() else column
         columns.append(column)
-        used.append(index)
-    header = start.header and [start.header[index] for index in used]
-    return Table(columns, line, header, rows.above(head, start))
+    return columns
+
+
+def _load_long(
+    body: str, kinds: list[type], separator: str | None, has_commas: bool, ragged: bool
+) -> list[np.ndarray]:
+    numbers = [index for index, kind in enumerate(kinds) if kind is float]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is refused below
+        frame = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=separator or r"\s+",
+            header=None,
+            usecols=range(len(kinds)) if ragged else None,
+            dtype={index: object for index, kind in enumerate(kinds) if kind is object},
+            decimal="," if has_commas else ".",
+            keep_default_na=False,
+            na_values=dict.fromkeys(numbers, ("", "NaN", "nan", "NA")),
+        )
+    columns = columns_of(frame)
+    if len(columns) != len(kinds) or any(columns[i].dtype.kind not in "iuf" for i in numbers):
+        raise ValueError("a column of numbers holds text")
+    # pandas fills up a short row without a word.
+    if separator and not ragged:
+        is_even = body.count(separator) == len(frame) * (len(kinds) - 1)
+    else:
+        is_even = not (pd.isna(columns[-1]).any() or (columns[-1] == "").any())
+    if not is_even:
+        raise ValueError("a row is short")
+    return columns
 
 
 def _kind(cell: str) -> type:

@@ -53,7 +53,7 @@ def read(source: Source, context: Context, log: ReadLog) -> Content:
             return telegrams.read(source.name, source.blocks(), cutter, context, log)
         except telegrams.AllDamaged as error:
             raise Empty(str(error)) from None
-    if not source.data.strip():
+    if not source.data or source.data.isspace():
         raise Empty("it is empty")
     product = nasa_names.product(source.name)
     most = drop_text.COLUMNS if product == nasa_names.DROPS else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polrain.arrays import FloatArray, TimeArray, without_codes
+from polrain.arrays import BoolArray, FloatArray, TimeArray, without_codes
 from polrain.disdrometer.context import Context
 from polrain.disdrometer.log import ReadLog
 from polrain.errors import PolrainError
@@ -15,14 +15,25 @@ LARGEST_LOG10, LARGEST_LN = 8, 14  # of N(D) in m⁻³ mm⁻¹; drizzle reaches 
 EMPTY_LOG = -9  # OTT writes -9.999 for the logarithm of an empty bin
 
 
-def bin_values(table: Table, columns: Sequence[int]) -> FloatArray:
-    values = without_codes(table.numbers(columns))
+def numbers(table: Table, columns: Sequence[int]) -> FloatArray:
+    values = table.numbers(columns)
+    return without_codes(values) if (values < 0).any() else values
+
+
+def bin_values(
+    table: Table, columns: Sequence[int], values: FloatArray | None = None
+) -> FloatArray:
+    values = numbers(table, columns) if values is None else values
     table.refuse((values < 0) | (values > 1e12), "cannot be a count or N(D)", columns)
     return values
 
 
+def has_fractions(values: FloatArray) -> BoolArray:
+    return values > np.floor(values)
+
+
 def require_whole(table: Table, values: FloatArray, columns: Sequence[int]) -> None:
-    table.refuse(values % 1 > 0, "is not a whole number of drops", columns)
+    table.refuse(has_fractions(values), "is not a whole number of drops", columns)
 
 
 def may_be_logarithms(values: FloatArray) -> bool:
@@ -31,10 +42,10 @@ def may_be_logarithms(values: FloatArray) -> bool:
     One small drop in a minute already gives an N(D) of about 5.
     """
     largest = np.nanmax(values, initial=-np.inf)
+    if largest >= LARGEST_LN:
+        return False
     occupied = np.max(((values != 0) & (values > EMPTY_LOG)).sum(axis=1), initial=0)
-    return bool(
-        (largest < LARGEST_LOG10 and occupied >= 4) or (largest < LARGEST_LN and occupied >= 8)
-    )
+    return bool(occupied >= (4 if largest < LARGEST_LOG10 else 8))
 
 
 def from_logarithms(values: FloatArray) -> FloatArray:

@@ -72,7 +72,7 @@ def _holds_counts(source: Source, table: Table, values: FloatArray, context: Con
     """Counts and N(D) have the same shape. N(D) has fractions, or is written with four decimals."""
     if (told := context.take("values")) is not None:
         return bool(told == "counts")
-    if (values % 1 > 0).any():
+    if cells.has_fractions(values).any():
         return False
     if nasa_names.product(source.name) in (nasa_names.TERMINAL, nasa_names.MEASURED):
         return False

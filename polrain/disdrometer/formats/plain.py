@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from polrain.arrays import FloatArray, TimeArray, without_codes
+from polrain.arrays import FloatArray, TimeArray
 from polrain.disdrometer import classes
 from polrain.disdrometer.binned import Binned
 from polrain.disdrometer.context import Context
@@ -68,18 +68,18 @@ def read(table: Table, context: Context, log: ReadLog) -> tuple[str, Binned]:
 def _values(table: Table, columns: list[int], context: Context) -> tuple[str, FloatArray]:
     """Whether the table holds counts or N(D), and those. What physics leaves open is refused."""
     kind = context.take("values") or ("counts" if context.is_set("area") else None)
+    written = cells.numbers(table, columns)
     if kind == "log10":
-        return "concentration", cells.from_logarithms(without_codes(table.numbers(columns)))
+        return "concentration", cells.from_logarithms(written)
     if kind is None:
-        written = without_codes(table.numbers(columns))
-        if not (written % 1 > 0).any() and np.nansum(written):
+        if not cells.has_fractions(written).any() and np.nansum(written):
             raise PolrainError("its whole numbers may be counts or N(D); set values")
         if cells.may_be_logarithms(written):
             raise PolrainError(
                 f"its values end at {np.nanmax(written):g}, too low for the N(D) of rain, and may"
                 " be logarithms; set values to log10, or to concentration"
             )
-    values = cells.bin_values(table, columns)
+    values = cells.bin_values(table, columns, written)
     if kind == "counts":
         cells.require_whole(table, values, columns)
     return kind or "concentration", values
