@@ -133,7 +133,7 @@ def screen_bins(binned: Binned, options: Options, log: ReadLog) -> Spectra:
 def _compare(binned: Binned, rate: FloatArray) -> Comparison | None:
     if binned.own_rate is None:
         return None
-    known = (binned.own_rate >= 0) & (rate >= 0)
+    known = (binned.own_rate >= 0) & (binned.own_rate < np.inf) & (rate >= 0)
     hours = np.broadcast_to(binned.interval, known.shape)[known] / 3600
     read, own = rate[known], binned.own_rate[known]
     off_speed = 0 if binned.off_speed is None else binned.off_speed[known] @ hours

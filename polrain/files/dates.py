@@ -154,8 +154,8 @@ def _local_times(
     cells = _dates(table, columns[0], day_first, has_clock=len(columns) == 2)
     if len(columns) == 2:
         day = cells.str.replace(r"[ T]0?0:00(:00)?(\.0+)?(Z|\+00:00)?$", "", regex=True)
-        table.refuse((table.text(columns[1]) == "").to_numpy(), "is not a time of day", columns[1])
-        cells = day + " " + table.text(columns[1])
+        clock = table.text(columns[1])
+        cells = (day + " " + clock).where(clock != "", "")
     zoned = cells.str.contains(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
     return _spelt(cells, columns[0]), zoned.to_numpy(dtype=bool)
 

@@ -75,8 +75,9 @@ def _read_body(
         return None
     used = []
     for index, column in enumerate(found):
-        if column.dtype.kind == "O" and not first[index] and any(map(text.is_number, column)):
-            return None
+        is_label = column.dtype.kind == "O" and not rows.STAMP.match(first[index])
+        if is_label and any(map(text.is_number, set(column))):
+            return None  # numbers with gaps, or with their digits in groups
         is_empty = not any(column) if column.dtype.kind == "O" else np.isnan(column).all()
         if not is_empty or (start.header and start.header[index]):
             used.append(index)

@@ -20,7 +20,7 @@ LABELS = ("gauge", "station", "name", "id", "site", "instrument", "sensor")
 Row = tuple[int, list[str]]
 Split = Callable[[str], list[str]]
 
-_STAMP = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d")
+STAMP = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d")
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def above(head: list[Row], start: Start) -> str:
 
 def _is_prose(cells: list[str]) -> bool:
     """A footer, a comment or a title, rather than a row with gaps."""
-    return not any(map(_STAMP.match, cells[:3])) or sum(map(bool, cells)) == 1
+    return not any(map(STAMP.match, cells[:3])) or sum(map(bool, cells)) == 1
 
 
 def _find_header(

@@ -30,6 +30,7 @@ from polrain.disdrometer import QualityControl, TableLayout, read, sources
 pytestmark = pytest.mark.filterwarnings("error::polrain.PolrainWarning")
 WET = RATES > 0
 MINUTE = pd.Timedelta(minutes=1)
+CHOSEN = ("13", "01", "02", "03", "07", "08", "09", "11", "18", "25", "93")
 NAMES = ["Intensity (mm/h)", "Weather code SYNOP WaWa", "Number of particles"]
 
 
@@ -80,6 +81,7 @@ WRAPPERS = {
     "time and a blank": ("", lambda t, m, c: f"{t} \x02{telegram(m, code=c)};\x03"),
     "time in brackets": ("", lambda t, m, c: f"[{t:%Y/%m/%d %H:%M:%S}.123] {telegram(m, code=c)}"),
     "seconds since 1970": ("", lambda t, m, c: f"{t.timestamp():.0f},{telegram(m, code=c)}"),
+    "excel's days": ("", lambda t, m, c: f"{telegram(m, code=c)};{t.timestamp() / 86400 + 25569}"),
     "day first": ("", lambda t, m, c: f"{t:%d/%m/%Y;%H:%M:%S};{telegram(m, code=c)}"),
     "month by name": ("", lambda t, m, c: f"{t:%d-%b-%Y %H:%M:%S};{telegram(m, code=c)}"),
     "python's bytes": ("", lambda t, m, c: f"{t:%Y%m%d-%H%M%S};b'{telegram(m, code=c)};'"),
@@ -103,6 +105,10 @@ WRAPPERS = {
         lambda t, m, c: export(t, m, c, "%d/%m/%Y").replace(".", ","),
     ),
     "nasa": ("", nasa),
+    "fields of the owner's choice": (
+        "",
+        lambda t, m, c: f"{t:%d%m%Y %H%M%S};" + ";".join(fields(m, c)[n] for n in CHOSEN),
+    ),
     "toa5 with columns": (
         toa5(*NAMES, *(f"spectrum({n // 32 + 1},{n % 32 + 1})" for n in range(1024)), "error"),
         lambda t, m, c: f'"{t}",{t.minute},{few(m, ",", c)},{counts(m, ",", "{}")},0',
@@ -191,6 +197,12 @@ def test_a_workbook_and_parquet(tmp_path):
     table.to_parquet(tmp_path / "log.parquet")
     check(read(tmp_path / "log.xlsx"))
     check(read(tmp_path / "log.parquet"))
+
+
+def test_shuffled_columns_are_refused(save):
+    table = pd.read_csv(io.StringIO("\n".join(lines("saved by pandas"))), index_col="time")
+    with pytest.raises(PolrainError, match="not in rising order"):
+        read(save(table.sort_index(axis=1).to_csv()))
 
 
 def test_an_export_without_a_header(save):

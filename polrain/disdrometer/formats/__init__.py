@@ -129,6 +129,10 @@ def _from_table(source: Source, table: tables.Table, context: Context, log: Read
     if plain.matches(table, context):
         table.require_even()
         return plain.read(table, context, log)
+    if re.search(rb"(-9[.,]999\W+){2}(-?\d+[.,]\d{3}\W+){62}", source.head):
+        raise NotSpectra(
+            "it looks like a Parsivel's log, but no line has the whole matrix of counts (field 93)"
+        )
     raise NotSpectra(
         f"it is a table of {table.width} columns in no known format; if they are spectra,"
         " put the diameters in its header or set bins"

@@ -13,7 +13,7 @@ FEWEST_SEPARATORS = 439  # in a Thies matrix
 _ENDS = bytes.maketrans(b"\r\x03", b"\n\n")
 _CONTROLS = bytes(byte for byte in (*range(32), 127) if byte not in b"\t\n\r\x03")
 _WRAPPERS = b"\"'[]{}"
-_DECIMAL_COMMA = re.compile(rb"(?<![^;\t\n])( *[-+]?\d+),(\d+ *)(?![^;\t\n])")
+_DECIMAL_COMMA = re.compile(rb"(?<![^;\t\n])( *[-+]?\d{1,6}),(\d+ *)(?![^;\t\n])")
 _DECIMAL_POINT = re.compile(rb"(?<![^;\t,\n\"]) *[-+]?\d+\.\d+ *(?![^;\t,\n\"])")
 _QUOTED_COMMA = re.compile(rb'"([-+]?\d+),(\d+)"')
 _PACKED = re.compile(rb"(?<!\d)\d{3072}(?!\d)")
@@ -52,6 +52,7 @@ class Dialect:
 
     separator: bytes
     decimal_comma: bool = False
+    only_decimal_commas: bool = False  # no comma separates cells
     quoted_commas: bool = False
     packed: bool = False
     padded: bool = False  # with a blank after each separator
@@ -71,7 +72,8 @@ class Dialect:
         commas = _DECIMAL_COMMA.search(bare if marks != b" " else b";".join(bare.split()))
         found = cls(
             marks,
-            decimal_comma=bool(commas) and (marks == b"," or not _DECIMAL_POINT.search(line)),
+            decimal_comma=bool(commas),
+            only_decimal_commas=bool(commas) and marks != b"," and not _DECIMAL_POINT.search(line),
             quoted_commas=_QUOTED_COMMA.search(line) is not None,
             packed=packed,
             padded=marks != b" " and line.count(marks + b" ") >= FEWEST_SEPARATORS,
@@ -85,10 +87,10 @@ class Dialect:
         if self.quoted_commas:
             block = _QUOTED_COMMA.sub(rb"\1.\2", block)
         comma = b";"
-        if self.decimal_comma and self.separator == b",":
-            block = _DECIMAL_COMMA.sub(rb"\1.\2", block)
-        elif self.decimal_comma:
+        if self.only_decimal_commas:
             comma = b"."
+        elif self.decimal_comma:
+            block = _DECIMAL_COMMA.sub(rb"\1.\2", block)
         table = bytes.maketrans(b",\t|" + self.separator, comma + b";;;")
         if self.separator == b" ":
             block = b"\n".join(b" ".join(line.split()) for line in block.split(b"\n"))

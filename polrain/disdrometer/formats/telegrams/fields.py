@@ -12,7 +12,7 @@ Rows = list[list[bytes]]
 ARRAY = 32  # values in each of a Parsivel's other arrays
 
 # For each value: what its heading holds, what it must not hold, and how its cells are written.
-_NUMBER, _CODE = rb"\d+(\.\d*)?|nan", rb"\d\d?|nan"
+_NUMBER, _CODE = rb"\d+(\.\d*)?(e[-+]?\d+)?|nan", rb"\d\d?(\.0)?|nan"
 _METAR = rb"[-+]?(NP|UP|(FZ|SH)?(RA|DZ|SN|SG|GS|GR|PL|IC)+)"
 _HEADINGS = {
     "rate": (
@@ -68,19 +68,29 @@ def find(rows: Rows, layout: Layout, names: dict[int, str]) -> Fields:
     elif written(1, rb"APU\d+|[A-Z]+\d\d") and layout.before == 10:
         found = _in_order(_NASA_ORDER, 0, written)
     if not found:
-        found = _by_spelling(cells, written, layout)
+        found = _by_spelling(rows, written, layout)
     return Fields(**found, metar=metar)
 
 
-def _by_spelling(cells: range, written: Callable[[int, bytes], bool], layout: Layout) -> dict:
-    found = {}
-    if rates := [index for index in cells if written(index, rb"\d{4}\.\d{3}")]:
-        found["rate"] = rates[0]
-    elif layout.tagged and written(2, _NUMBER):  # OTT's export starts with date, time and mm/h
-        found["rate"] = 2
-    pairs = [index for index in cells if written(index, rb"\d\d") and written(index + 1, rb"\d\d")]
-    if pairs and rates:  # fields 03 and 04 are the only ones of two digits
-        found["code_4680"] = pairs[0]
+def _by_spelling(
+    rows: Rows, written: Callable[[int, bytes], bool], layout: Layout
+) -> dict[str, int]:
+    """OTT pads each field with zeros to a width of its own."""
+
+    def first(spelling: bytes) -> int | None:
+        return next((index for index in range(len(rows[0])) if written(index, spelling)), None)
+
+    if (rate := first(rb"\d{4}\.\d{3}")) is None:
+        # OTT's export is not padded, but starts with the date, the time and the rate.
+        return {"rate": 2} if layout.tagged and written(2, _NUMBER) else {}
+    found = {"rate": rate}
+    # Of the sensor's fields only the two weather codes have two digits. A logger's come earlier.
+    codes = [index for index in range(rate, len(rows[0])) if written(index, rb"\d\d")]
+    if codes:
+        found["code_4680"] = codes[0]
+    interval = first(rb"00(005|010|015|020|030|060|120|300|600)")
+    if interval is not None and len(rows) >= 3 and commonest(rows, interval)[1] == 1:
+        found["interval"] = interval
     return found
 
 
@@ -88,8 +98,8 @@ def _matcher(rows: Rows) -> Callable[[int, bytes], bool]:
     def written(index: int, spelling: bytes) -> bool:
         """Whether nearly all rows have a cell at this index that is spelt so."""
         pattern = re.compile(rb"[^\w+-]*(b(?=\d))?(%b) *" % spelling, re.IGNORECASE)
-        fits = sum(0 <= index < len(row) and bool(pattern.fullmatch(row[index])) for row in rows)
-        return fits >= 0.7 * len(rows)
+        cells = [row[index] for row in rows if 0 <= index < len(row) and row[index].strip()]
+        return bool(cells) and sum(bool(pattern.fullmatch(c)) for c in cells) >= 0.6 * len(cells)
 
     return written
 

@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from polrain.disdrometer.optical import PARSIVEL, THIES, Sensor
+from polrain.errors import PolrainError
 
 THIES_DATE_TO_MATRIX = 76  # fields 4 and 80
 MOST_SURPLUS = 80  # whole numbers beside a matrix: 32 speeds of 0 and some housekeeping
@@ -163,6 +164,15 @@ def _occupied_in_log(cells: list[bytes], start: int) -> bytes:
     """The cells around a matrix, in which the sensor's log10 N(D) marks an empty size by -9.999."""
     around = [*cells[:start], b"", *cells[start + PARSIVEL.cells :]]
     return b"".join(b"-" if cell.strip() == b"-9.999" else b"x" for cell in around)
+
+
+def check_order(header: list[str]) -> None:
+    """Refuse a matrix whose columns have been shuffled, as by sorting their names."""
+    start = _named_start(header)
+    names = [] if start is None else header[start : start + THIES.cells]
+    numbers = [[int(number) for number in re.findall(r"\d+", name)] for name in names]
+    if not any(numbers == sorted(numbers, key=lambda own: own[::way]) for way in (1, -1)):
+        raise PolrainError(f"the columns of its matrix, from {names[0]}, are not in rising order")
 
 
 def _named_start(header: list[str]) -> int | None:

@@ -70,6 +70,7 @@ class Cutter:
         for index, block in enumerate(blocks):
             if index == 0:
                 self._header = _find_header(block)
+                layout.check_order(self._header)
             if self._plan is None or not self._plan.layout.settled:
                 self._adopt(self._make_plan(block.split(b"\n")))
             if records := self._cut_block(block, is_first=index == 0):
@@ -174,7 +175,9 @@ def _is_text(line: bytes) -> bool:
     start = line[:2000]
     letters = len(start) - len(start.translate(None, _LETTERS))
     digits = len(start) - len(start.translate(None, b"0123456789"))
-    return 3 * letters >= digits and not re.match(rb"\W*\d{2,4}[-/.:]\d\d", start)
+    return (letters > 200 or 3 * letters >= digits) and not re.match(
+        rb"\W*\d{2,4}[-/.:]\d\d", start
+    )
 
 
 def _find_header(block: bytes) -> list[str]:

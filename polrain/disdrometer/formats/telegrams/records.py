@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polrain.disdrometer.optical import CODES_4677, CODES_4680, FROZEN, HAIL, LIQUID
+from polrain.files.text import MISSING
 
 _STRAY = re.compile(rb"^[^\w+-]*(?:b(?=\d))?")
 _FROZEN_METAR = re.compile(rb"SN|SG|GS|PL|IC", re.IGNORECASE)
@@ -50,11 +51,15 @@ def _weather(code_4680: float, code_4677: float, metar: bytes) -> float:
     return HAIL if b"GR" in metar.upper() else FROZEN if _FROZEN_METAR.search(metar) else LIQUID
 
 
+from polrain.files.text import MISSING
+
+
 def _number(cell: bytes) -> float:
     try:
         return float(cell) if cell else nan
     except ValueError:
-        return float(_STRAY.sub(b"", cell) or nan)
+        is_missing = cell.strip().lower().decode("latin-1") in MISSING
+        return nan if is_missing else float(_STRAY.sub(b"", cell) or nan)
 
 
 def counts(matrices: list[bytes], cells: int) -> np.ndarray:

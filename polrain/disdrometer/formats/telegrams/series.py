@@ -71,6 +71,8 @@ class Series:
         drops = optical.Tally(*map(np.concatenate, zip(*self._tallies, strict=True)))
         self._tallies.clear()
         stated, rate, weather = np.frombuffer(self._stated).reshape(-1, 3).T
+        if np.isnan(weather).all():
+            log.note("no weather code was found, so snow is known by its fall speed alone")
         end = self._times(log)
         interval = self._intervals(stated, end, rate, drops.counts, log)
         if end is not None and np.isnat(end).any():
@@ -121,7 +123,7 @@ class Series:
 
     def _times(self, log: ReadLog) -> TimeArray | None:
         if self.clock == stamps.NONE:
-            log.note("the records have no times")
+            doubt("no times were found in a sensor's records; if they have any, set time_format")
             return None
         if self.clock == stamps.SENSOR:
             log.note("the times are from the sensor's own clock, which can be far off")

@@ -27,7 +27,11 @@ _SPELLINGS = [
         _YEAR + r"[-/.;](?P<m>\d\d?)[-/.;](?P<d>\d\d?)[ T_;-]+" + _CLOCK,
         _YEAR + r"(?P<m>[01]\d)(?P<d>[0-3]\d)[ T_;-]?(?P<H>\d\d):?(?P<M>\d\d):?(?P<S>\d\d)?(?!\d)",
         r"(?P<unix>[12]\d{9})(?:\d{3}|\.\d+)?(?:;|$)",
+        r"(?P<excel>[34]\d{4}\.\d{3,})(?:;|$)",
         r"(?P<words>(?:\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}|(?<=[A-Za-z]{3} )\d)[^;]*\d\d:\d\d[^;]*)",
+        r"(?P<a>[0-3]\d)(?P<dot>)(?P<b>[0-3]\d)"
+        + _YEAR
+        + r"[ _;](?P<H>\d\d):?(?P<M>\d\d):?(?P<S>\d\d)",
         _DAY_MONTH + r"[ T_;-]+" + _CLOCK,
         _CLOCK + ";" + _DAY_MONTH,
     )
@@ -37,6 +41,7 @@ _IN_NAME = re.compile(
     r"(?:[-_:]?(?P<S>[0-5]\d))?(?!\d)"
 )
 _SENSORS_HEADING = re.compile(r"sensor|start|internal", re.IGNORECASE)
+_TIME_HEADING = re.compile(r"time|date|epoch", re.IGNORECASE)
 _WIDEST = 6  # cells of one stamp
 
 
@@ -62,6 +67,9 @@ def find(rows: list[list[bytes]], names: dict[int, str], sensors: int | None) ->
         start = b";".join(row[index : index + _WIDEST]).decode("latin-1")
         for rank, pattern in enumerate(_SPELLINGS):
             if not (match := pattern.match(start)):
+                continue
+            is_bare = "unix" in match.groupdict() or "excel" in match.groupdict()
+            if is_bare and index not in (0, len(row) - 1) and not _TIME_HEADING.search(heading):
                 continue
             is_sensors = index == sensors or pattern is _SPELLINGS[-1]
             is_sensors |= _SENSORS_HEADING.search(names.get(index, "")) is not None
@@ -136,6 +144,9 @@ def _spelt(match: re.Match[str], zone: int) -> str:
     part = match.groupdict()
     if "unix" in part:
         return str(np.datetime64(int(part["unix"]), "s"))
+    if "excel" in part:
+        seconds = round(float(part["excel"]) * 86400) - zone
+        return str(np.datetime64("1899-12-30") + np.timedelta64(seconds, "s"))
     if "words" in part:
         return match[0].strip()
     rest = part.get("rest") or ""
