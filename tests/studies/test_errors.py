@@ -33,7 +33,9 @@ def overall(results, source="all", rain_class="all"):
 
 
 def within_error(row, name, expected):
-    return abs(row[name] - expected) < 4 * row[f"{name}_se"]
+    """The standard error must itself be small, or an inflated one would let anything pass."""
+    error, scale = row[f"{name}_se"], row.get("spread", 1)
+    return error < 0.05 * scale and abs(row[name] - expected) < 4 * error
 
 
 def test_sampling_error_matches_the_poisson_closed_form(run, one_spectrum):
