@@ -108,13 +108,13 @@ def pyart(sweep: "Dataset") -> Settings:
         found = {name: field["data"] for name, field in found.items()}
         yield f"{setting}, linear, R(K_dp)", found
         yield _composite(f"{setting}, linear", found, given)
-    zphi = pyart.correct.calculate_attenuation_zphi(
-        radar, **shared, **arguments["calculate_attenuation_zphi"]
-    )
-    radar.add_field("ah", zphi[0])
-    rate = pyart.retrieve.est_rain_rate_a(radar, a_field="ah", **arguments["est_rain_rate_a"])
-    found = {"DBZH_CORR": zphi[2], "ZDR_CORR": zphi[5], "RATE": rate}
-    yield f"{setting}, ZPHI, R(A_h)", {name: field["data"] for name, field in found.items()}
+        zphi = pyart.correct.calculate_attenuation_zphi(
+            radar, **shared, **arguments["calculate_attenuation_zphi"]
+        )
+        radar.add_field("ah", zphi[0], replace_existing=True)
+        rate = pyart.retrieve.est_rain_rate_a(radar, a_field="ah", **arguments["est_rain_rate_a"])
+        found = {"DBZH_CORR": zphi[2], "ZDR_CORR": zphi[5], "RATE": rate}
+        yield f"{setting}, ZPHI, R(A_h)", {name: field["data"] for name, field in found.items()}
 
 
 def wradlib(sweep: "Dataset") -> Settings:
@@ -144,6 +144,7 @@ def wradlib(sweep: "Dataset") -> Settings:
         }
         yield f"{length:g} km, ZPHI, R(A_h)", found
         yield _composite(f"{length:g} km, ZPHI", found, given)
+        yield f"{length:g} km, R(K_dp)", {"RATE": table["rate_kdp"](kdp=kdp)}
 
 
 def radarx(sweep: "Dataset") -> Settings:
