@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import os
 import signal
 import sys
@@ -207,6 +208,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # After Ctrl-C, joblib's helper process warns of the scratch files that it then removes.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    for name in ("asyncio", "tornado"):  # they log a lost cluster's connections as tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if threading.current_thread() is threading.main_thread():  # clean up when told to stop
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

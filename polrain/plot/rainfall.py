@@ -46,7 +46,8 @@ def rain_map(
     if not {name, "x", "y"} <= set(getattr(rain, "variables", ())):
         raise PolrainError("give a map from retrieval.accumulate, or from a batch's maps")
     values, x, y = rain[name].transpose("y", "x").to_numpy(), rain["x"] / 1000, rain["y"] / 1000
-    colours = colour_map("HomeyerRainbow").with_extremes(under="white", bad=UNKNOWN_COLOUR)
+    palette = "HomeyerRainbow" if name == "rainfall" else "HomeyerRainbow_r"
+    colours = colour_map(palette).with_extremes(under="white", bad=UNKNOWN_COLOUR)
     if name == "rainfall":
         wettest = np.quantile(np.nan_to_num(values), 0.9999)
         top = wettest if vmax is None else within("vmax", vmax, 0, unit="mm")
@@ -60,7 +61,7 @@ def rain_map(
     half = float(x[1] - x[0]) / 2
     extent = (float(x[0]) - half, float(x[-1]) + half, float(y[0]) - half, float(y[-1]) + half)
     image = axes.imshow(
-        values, cmap=colours, norm=scale, origin="lower", extent=extent, interpolation="nearest"
+        values, cmap=colours, norm=scale, origin="lower", extent=extent, interpolation="none"
     )
     axes.plot(0, 0, "k+")
     colour_bar(axes, image, unit)

@@ -64,7 +64,8 @@ def along_ray(result: "Dataset", title: str) -> Figure:
 
 
 def rain_and_coverage(rain: "Dataset") -> Figure:
-    figure = Figure(figsize=(11.5, 5), layout="constrained")
+    figure = Figure(figsize=(12, 5))
+    figure.subplots_adjust(left=0.06, right=0.98, bottom=0.1, top=0.9, wspace=0.15)
     for axes, field in zip(figure.subplots(1, 2), ("rainfall", "coverage"), strict=True):
         plot.rain_map(rain, field, ax=axes)
     return figure

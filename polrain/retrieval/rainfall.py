@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 NEIGHBOURS = 1.0  # km to each side, whose rain stands in for a gate of clutter
 WEAK_ECHO = 20.0  # dBZ, about 0.6 mm/h: a weaker echo of insects or clutter hides no real rain
+BLINDING_LOSS = 20.0  # dB, which hides 3 mm/h from a radar that sees down to 10 dBZ
 # By default a step between scans is a gap if it is over 2.5 usual steps, so one lost scan is
 # bridged. Scans of 15 minutes apart always are, and showers do not last over half an hour.
 USUAL_STEPS, GAP_MINUTES = 2.5, (15.5, 30.5)
@@ -85,7 +86,13 @@ def _settled(sweep: "Dataset", rate: FloatArray) -> FloatArray:
     unseen = (flag & Flag.FROZEN > 0) | _is_frozen(sweep)
     if NOT_MEASURED in sweep:
         unseen |= _gates(sweep, NOT_MEASURED) > 0
-    rate = np.where(np.isnan(rate) & no_echo & ~unseen, 0, rate)
+    is_dry = np.isnan(rate) & no_echo & ~unseen
+    if "PIA" in sweep and (is_dry & (_gates(sweep, "PIA") > BLINDING_LOSS)).any():
+        doubt(
+            f"gates without echo are taken as dry also behind over {BLINDING_LOSS:g} dB of loss,"
+            " where the radar may not see the rain"
+        )
+    rate = np.where(is_dry, 0, rate)
     hidden = np.isnan(rate) & (flag & Flag.NOT_RAIN > 0) & ~unseen
     if hidden.any() and rate.shape[1] > 1:
         reach = rays.gates_in(
@@ -97,14 +104,10 @@ def _settled(sweep: "Dataset", rate: FloatArray) -> FloatArray:
 
 
 def _is_frozen(sweep: "Dataset") -> BoolArray:
-    heights = (
-        sweep.attrs.get(f"polrain_{name}_height", np.nan) for name in ("freezing", "melting")
-    )
     altitude = np.nan_to_num(float(sweep["altitude"].mean())) if "altitude" in sweep else 0
     elevation = sweep["elevation"].to_numpy().reshape(-1, 1)
-    return geometry.beam_height(volumes.distance_of(sweep["range"]), elevation, altitude) > np.fmin(
-        *heights
-    )
+    height = geometry.beam_height(volumes.distance_of(sweep["range"]), elevation, altitude)
+    return height > sweep.attrs.get("polrain_freezing_height", np.nan)
 
 
 def accumulate(

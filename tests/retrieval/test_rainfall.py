@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from polrain import PolrainError, PolrainWarning, geometry, retrieval
+from polrain.errors import doubts
 from polrain.forward import Scan
 from polrain.forward.scan import sweep
 from polrain.retrieval import Flag
@@ -72,6 +73,15 @@ def test_clutter_takes_the_rain_around_it_and_insects_are_dry():
     for zh, beyond in ((10, 0), (45, np.nan)):
         rain = surface_rain(scan(0, np.where(gate < 20, 6, np.nan), clutter, zh)).RATE[0]
         np.testing.assert_allclose(rain, np.where(gate < 30, 6, beyond))
+
+
+def test_no_echo_behind_a_great_loss_is_a_doubt():
+    own = scan(0, np.where(SCAN.range < 2000, 90, np.nan))
+    with pytest.warns(PolrainWarning, match="may not see the rain"):
+        assert surface_rain(own.assign(PIA=own.FLAG + 21.0)).RATE.min() == 0
+    with doubts() as raised:
+        surface_rain(own.assign(PIA=own.FLAG + 19.0))
+    assert not raised
 
 
 def test_no_echo_over_a_gauge_is_no_rain():
