@@ -33,6 +33,18 @@ class LinearShape:
         within("shape slope", self.slope, 0, 0.2, "per mm")
 
     def __call__(self, diameter: FloatArray) -> FloatArray:
+        """Give the axis ratio, without the cap at 1.
+
+        Parameters
+        ----------
+        diameter : array
+            Diameter of the sphere of equal volume, mm.
+
+        Returns
+        -------
+        array
+            The vertical axis over the horizontal one.
+        """
         return 1.03 - self.slope * diameter
 
     def __str__(self) -> str:

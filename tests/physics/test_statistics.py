@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from polrain import PolrainError, fitting
-from polrain.fitting import Relation, solvers, uncertainty
-from polrain.fitting.expressions import Variables, evaluate
+from polrain.fitting import Relation, bands, solvers, uncertainty
+from polrain.fitting.expressions import Variables, derivatives, evaluate
 
 
 def mean_scores(values):
@@ -196,3 +196,26 @@ def test_the_catalogue_keeps_the_papers_forms():
     table = fitting.Coefficients.from_values(cubic | quartic)
     assert [table["dm_zdr"](zdr=2), table["delta_zdr"](zdr=2)] == [49, 98]
     assert np.isnan(table["dm_zdr"](zdr=[-9999, 9.97e36])).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "p * x + q / (p + x) - (-q) * (+p)",
+        "(p * x)**q + log10(p * q) + log(p * x) * exp(q)",
+        "sqrt(p * x) * abs(q - x) + minimum(p * x, q) + 3 * maximum(p * x, q)",
+    ],
+)
+def test_the_derivatives_of_formulas_are_their_differences(text):
+    x = np.array([0.3, 2.5])
+    found = derivatives(text, {"x": x, "p": 1.7, "q": 0.9}, ("p", "q"))
+    expected = optimize.approx_fprime(
+        [1.7, 0.9], lambda v: evaluate(text, {"x": x, "p": v[0], "q": v[1]})
+    )
+    np.testing.assert_allclose(found, expected.T, rtol=1e-5)
+
+
+def test_the_band_of_a_proportion_is_the_interval_of_its_slope():
+    fit = fitting.Fit("ah_kdp", "ah", "alpha * kdp", {"alpha": 0.3}, {"alpha": (0.28, 0.32)})
+    limits = bands.curve_limits(fit, None, kdp=np.array([1.0, 5]))
+    np.testing.assert_allclose(limits, [[0.28, 1.4], [0.32, 1.6]])
