@@ -59,6 +59,9 @@ def test_places_lie_where_proj_puts_them():
     plane = pyproj.Proj(proj="aeqd", lat_0=50.73, lon_0=7.07, R=6_371_000)
     found = geometry.from_coordinates(latitude, longitude, (50.73, 7.07))
     np.testing.assert_allclose(found, plane(longitude, latitude), atol=0.01)
+    np.testing.assert_allclose(
+        geometry.to_coordinates(*found, (50.73, 7.07)), [latitude, longitude]
+    )
 
 
 def test_a_two_way_path_ends_at_the_gates_centre():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from polrain.disdrometer import Spectra, records
-from polrain.forward import Model, Radar, Rain, Scan, propagate
+from polrain.disdrometer import Spectra, climates, records
+from polrain.forward import Model, Radar, Rain, Scan, Scene, matching, propagate, scene
+from polrain.forward.model import variables
 from polrain.forward.rain import correlated_fields
 from polrain.forward.scan import position
 
@@ -64,7 +65,7 @@ def test_the_background_keeps_its_mean_under_a_lognormal_texture():
 
 def test_a_cell_is_a_gaussian_of_the_peak_and_radius_asked_for():
     """Over many seeds, the logarithm of each profile is a parabola plus the texture."""
-    scan, cells = Scan(30, 0, 150, 400), []
+    scan, cells = Scan(60, 0, 150, 400), []
     for seed in range(60):
         rate = at_gates(Rain.cells(scan, count=1, background=0, seed=seed), "rain_rate")[0]
         wet = rate > 0.1
@@ -157,3 +158,76 @@ def test_the_least_change_of_a_bell_to_other_moments_is_another_bell():
     gamma = records.gamma_mass(d, np.array([2.0]), np.array([0.5]))[0]
     law = stats.gamma(16, scale=2 / 16)
     np.testing.assert_allclose(gamma, law.pdf(d) / law.pdf(2))
+
+
+def test_gammas_of_a_record_have_its_rain_and_its_widths(record):
+    normal = np.array([[0.0, 1], [0, -1], [0, 0]])
+    nw, dm, mu = climates.gamma_parameters(record, normal)
+    assert dm == pytest.approx(1.5 * np.exp([0, 0.1]), rel=0.01)
+    assert (mu + 4) ** -0.5 == pytest.approx(0.3 * np.exp([0, 0.06]), rel=0.01)
+    rate = Spectra.gamma(nw, dm, mu).moments().rain_rate
+    assert rate.tolist() == pytest.approx(np.exp([0.7, -0.1]), rel=0.02)
+
+
+def test_the_end_classes_of_a_record_hold_thirty_minutes():
+    rate = np.repeat([0.3, 0.7, 1.5, 3, 6], [10, 40, 50, 40, 10]) + 1e-6 * np.arange(150)
+    measures = np.random.default_rng(0).uniform(1, 2, (2, 150))
+    found = records.Record.of(rate, measures, np.zeros(150), 5.0).class_rate
+    assert found == pytest.approx([stats.gmean(part) for part in rate.reshape(3, 50)])
+
+
+@pytest.mark.parametrize("name", ["gan", "pooled"])
+def test_sizes_drawn_for_a_climates_own_rates_are_its_sizes(name):
+    site, normal = climates.statistics(name), np.random.default_rng(1).normal(size=(6, 30_000))
+    nw, dm, mu = climates.gamma_parameters(site, normal[:3])
+    rate = nw * climates.rate_per_nw(dm, mu)
+    drawn = climates.sizes_given_rate(site, rate, normal[3:])[0]
+    expected = np.cov(np.log([rate, dm]))
+    np.testing.assert_allclose(np.cov(np.log([rate, drawn])), expected, rtol=0.04)
+    assert drawn.mean() == pytest.approx(dm.mean(), rel=0.01)
+
+
+def test_a_gate_takes_the_measured_spectrum_of_its_rate_size_and_width():
+    random = np.random.default_rng(3)
+    dm, width = 1.3 * np.exp(0.15 * random.normal(size=4000)), random.normal(0.12, 0.025, 4000)
+    rate = np.exp(random.normal(1, 1, 4000))
+    spectra = Spectra.gamma(rate / climates.rate_per_nw(dm, 1 / width - 4), dm, 1 / width - 4)
+    wanted, size, wide = np.array([[1.0, 3, 7], [0, 1, -1], [1, -1, 0]])
+    used, index, scale = matching.match(spectra, wanted, size, wide, 1)
+    fit = used.fit_gamma().iloc[index]
+    assert fit.dm.tolist() == pytest.approx(1.3 * np.exp(0.15 * size), rel=0.03)
+    assert (1 / (fit.mu + 4)).tolist() == pytest.approx(0.12 + 0.025 * wide, abs=0.01)
+    assert scale == pytest.approx([1, 1, 1], abs=0.15)
+
+
+def test_an_echos_covariance_gives_back_its_radar_variables():
+    look = scene.Look(zh=31.0, zdr=2.0, rhohv=0.9, delta=-40.0, ldr=-17.0)
+    found = variables(np.r_[scene.covariance(look), 0, 0, 0])
+    assert [found[name] for name in look._fields] == pytest.approx(look)
+
+
+def test_insects_and_clutter_have_the_textures_that_the_scene_states():
+    scan = Scan(np.arange(200), 0, 300)
+    for settings, reach, means, spreads in (
+        ({"insects": 10}, 200, scene.INSECTS, scene.INSECT_TEXTURE),
+        ({"clutter": 1}, 150, scene.CLUTTER, scene.CLUTTER_TEXTURE),
+    ):
+        truth = propagate(Rain.gamma(scan, 0, 1), S, scene=Scene(**settings))
+        assert np.isfinite(truth.DBZH).sum("range").to_numpy().tolist() == [reach] * 200
+        near = [truth[name].to_numpy()[:, :reach] for name in ("DBZH", "ZDR", "DELTA", "LDR")]
+        stated = [spreads.zh, spreads.zdr, spreads.delta, spreads.ldr]
+        assert np.std(near, axis=(1, 2)) == pytest.approx(stated, rel=0.02)
+        assert np.mean(near[2:], axis=(1, 2)) == pytest.approx([means.delta, means.ldr], abs=0.7)
+
+
+def test_melting_is_linear_through_500_m_with_a_sine_squared_peak():
+    scan = Scan(0, 90, 8, 125)  # the fourth gate is a quarter of the way down the layer
+    sums = np.tile(np.array([100.0, 1, 50, 70, 0, 2, 0.4, 0.3])[:, None, None], (1, 1, 8))
+    found = scene.freeze(sums, Scene(freezing_height=562.5, ice_kdp=-1), scan, 10)
+    expected = [2 * (0.25 + scene.MELTING_KDP / 2) - 0.75, 0.4 * (0.25 + scene.MELTING_LOSS / 2)]
+    assert found[5:7, 0, 3] == pytest.approx(expected)
+    ice = variables(found[:, 0, 6])
+    zdr = scene.ICE.zdr - scene.ICE_ZDR_PER_KDP / 10
+    assert [ice["zdr"], ice["ldr"], ice["rhohv"]] == pytest.approx(
+        [zdr, scene.ICE.ldr, scene.ICE.rhohv]
+    )
