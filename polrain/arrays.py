@@ -197,6 +197,18 @@ def labelled(*fields: str, along_range: bool = False) -> Callable[[Function], Fu
     return decorate
 
 
+def on_other_rays(values: FloatArray, like: Any, angles: Any) -> Any:
+    """(rays, gates) at these angles, labelled and ordered as `like` if that is a DataArray."""
+    if not hasattr(like, "dims"):
+        return values
+    along = _range_dimension(like)
+    (across,) = set(like.dims) - {along}
+    coords = {name: own for name, own in like.coords.items() if across not in own.dims}
+    name = across if across in ("azimuth", "elevation") else "angle"
+    coords[name] = (across, np.atleast_1d(floats(angles)))
+    return type(like)(values, coords, (across, along)).transpose(*like.dims)
+
+
 def _matched(fields: dict[str, Any]) -> dict[str, Any]:
     """The DataArrays among the fields, and plain arrays of their shape, on common dimensions."""
     import xarray

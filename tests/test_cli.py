@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from polrain import disdrometer, fitting
+from polrain import disdrometer, fitting, studies
 from polrain.files.radar import write_volume
 from polrain.forward import Model, Radar, Rain, Scan, propagate
 
@@ -129,7 +129,10 @@ def test_retrieve_writes_what_xradar_and_pyart_open(cli, fitted, tmp_path):
     assert radar.nsweeps == 2 and first.LWC.units == "g m-3" and first.PIA.max() > 1
     np.testing.assert_allclose(first.DBZH_CORR, first.DBZH + first.PIA, atol=1e-4)
     np.testing.assert_array_equal(radar.get_field(0, "KDP"), first.KDP)
-    assert len(pd.read_csv(tmp_path / "out.areal.csv")) == 4
+    assert first.KDP.count() > 0.9 * first.KDP.size and first.KDP.max() > 1
+    sector = first.to_dataset().sel(azimuth=[350, 0, 10, 20, 30, 40], range=slice(5000, 15000))
+    by_gates = sector.RATE.weighted(sector.range).mean().item()
+    assert pd.read_csv(tmp_path / "out.areal.csv").rate[0] == pytest.approx(by_gates, rel=0.25)
     assert pd.read_csv(tmp_path / "out.gauges.csv").gauge.tolist() == ["'=A1"]
     assert cli("gauges", "out.nc", "--gauges", "g.csv", "--out", "compared").status == 0
     assert pd.read_csv(tmp_path / "compared/pairs.csv").gauge_rate.tolist() == [4]
@@ -160,3 +163,34 @@ def test_bundled_scenarios_run_and_report(name, cli, tmp_path):
     assert cli("run", name, "--out", "out").status == 0
     assert "data:image/png" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert list(tmp_path.glob("out/*.parquet"))
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (MemoryError(), "out of memory"),
+        (OSError(28, "No space left on device", "a\nb"), "a b: No space left on device"),
+        (OverflowError("too large"), "a fault in polrain itself"),
+    ],
+)
+def test_no_failure_shows_a_traceback(error, message, cli, monkeypatch):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.delenv("POLRAIN_TRACEBACK", raising=False)
+    monkeypatch.setattr("polrain.studies.run", fail)
+    done = cli("run", "bands", "--out", "out")
+    assert done.status == 1 and message in done.err and done.err.count("\n") == 1
+
+
+def test_a_run_keeps_the_users_files_and_other_results(cli, tmp_path):
+    errors = 'trials = 200\nwatch = ["zh"]\nmodel = { band = "X" }\n[sources]\nnoise = { zh = 1 }\n'
+    (tmp_path / "a.toml").write_text('rain = { climate = "gan", size = 200 }\n' + errors)
+    (out := tmp_path / "out").mkdir()
+    (out / "report.html").write_text("mine")
+    assert "report.html: polrain did not write" in cli("run", "a.toml", "--out", out).err
+    assert [path.name for path in out.iterdir()] == ["report.html"]
+    assert cli("run", "a.toml", "--out", out, "--overwrite").status == 0
+    assert "another kind" in cli("run", "bands", "--out", out).err
+    assert studies.run("a.toml", out).record["tasks"]["computed"] == 0
+    assert (out / "errors.csv").exists() and not (out / "report.html").exists()

@@ -100,7 +100,10 @@ class GaugeTimes:
     day_first: Annotated[
         bool | None, option(GAUGES, "How to read 03/04/2020.", "--day-first/--month-first")
     ] = None
-    time_format: Annotated[str | None, option(GAUGES, "As in %Y%m%d%H.")] = None
+    time_format: Annotated[
+        str | None,
+        option(GAUGES, "A pattern such as %Y%m%d%H, excel, unix, or 'seconds since DATE'."),
+    ] = None
 
 
 @dataclass

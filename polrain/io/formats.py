@@ -28,6 +28,7 @@ FORMATS = (
     "datamet",
     "uf",
 )
+ONE_SWEEP = "a sweep that xarray saved"
 MAX_UNPACKED = 4_000_000_000  # bytes
 FILE_LOCK = threading.RLock()  # the netCDF and HDF5 libraries serve one thread at a time
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
@@ -127,6 +128,8 @@ def _container_format(path: Path) -> str | None:
         raise PolrainError(f"it is a damaged or truncated netCDF or HDF5 file ({cause})") from None
     if "sweep_start_ray_index" in variables:
         return "cfradial1"
+    if {"range", "azimuth", "elevation", "time"} <= variables:
+        return ONE_SWEEP
     for group, name in (("scan0", "gamic"), ("dataset1", "odim")):
         if group in groups:
             return name

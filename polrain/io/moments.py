@@ -7,12 +7,14 @@ import numpy as np
 
 from polrain import arrays
 from polrain.io import names
+from polrain.io.formats import ONE_SWEEP
 from polrain.io.volumes import fields_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 NOT_MEASURED = "NOT_MEASURED"
+_CONVERTED = ("cfradial1", "cfradial2", ONE_SWEEP)
 _VELOCITIES = ("VRADH", "VRADV", "VRAD", "VEL", "velocity")
 
 
@@ -31,7 +33,7 @@ def decode(sweep: "Dataset", format: str, path: Path, number: int) -> "Dataset":
             continue
         values = field.to_numpy()
         missing = arrays.is_radar_code(values, {**field.encoding, **field.attrs}, format)
-        if format.startswith("cfradial") and name in roles:  # converted, with its codes
+        if format in _CONVERTED and name in roles:  # converted, with its codes
             missing |= arrays.is_lowest_code(np.where(missing, np.nan, values), roles[name], 0.01)
         if name in ("WRADH", "WRADV"):
             missing |= values < 0

@@ -96,6 +96,11 @@ def _opened(path: Path, format: str) -> Iterator[tuple["Dataset", dict[str, "Dat
     import xarray
     import xradar
 
+    if format == formats.ONE_SWEEP:
+        with xarray.open_dataset(path, engine="netcdf4") as sweep:
+            site = sweep.variables.keys() & {*volumes.SITE, "frequency"}
+            yield xarray.Dataset(coords={n: sweep[n].variable for n in site}), {"sweep_0": sweep}
+        return
     if format != "cfradial1":
         options = {"first_dim": "auto"} if format == "cfradial2" else {}
         with getattr(xradar.io, f"open_{format}_datatree")(str(path), **options) as tree:
@@ -108,6 +113,9 @@ def _opened(path: Path, format: str) -> Iterator[tuple["Dataset", dict[str, "Dat
         if time.dtype.kind != "M":
             raise PolrainError("its times have no unit such as 'seconds since 2020-01-01'")
         numbered = file.assign_coords(time=np.arange(len(time)))
+        for name in (name for name in volumes.SITE if name in file and file[name].ndim):
+            by_ray = xarray.decode_cf(file[[name]])[name]  # as a mobile radar states it
+            numbered[name] = ((), float(by_ray.median()), {"units": by_ray.attrs.get("units", "")})
         store = xarray.backends.InMemoryDataStore(dict(numbered.variables), dict(file.attrs))
         tree = xradar.io.open_cfradial1_datatree(store, engine="store")
         sweeps = {

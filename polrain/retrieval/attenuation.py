@@ -23,10 +23,22 @@ SEARCH_PHASE = 25.0  # degrees that a path needs for the search
 
 
 class Correction(NamedTuple):
-    """The `corrected` field, the two-way `loss` added to it in dB, and the one-way `specific` loss.
+    """A field corrected for attenuation.
 
-    `ratio` is the α or β used at each gate, in dB per degree. A ray that cannot be corrected is
-    passed on with no loss and the flag UNCORRECTED.
+    A ray that cannot be corrected is passed on with no loss and the flag UNCORRECTED.
+
+    Parameters
+    ----------
+    corrected : array (..., gates)
+        The field with the loss added, dBZ or dB.
+    loss : array (..., gates)
+        Two-way loss, dB.
+    specific : array (..., gates)
+        One-way specific attenuation, dB/km.
+    ratio : array (..., gates)
+        The α or β that was used, dB per degree.
+    flag : array (..., gates)
+        Bits of `Flag`.
     """
 
     corrected: FloatArray
@@ -55,14 +67,14 @@ def in_rain(
 ) -> tuple[tuple[int, ...], FloatArray, FloatArray, BoolArray, FlagArray]:
     """Shape, field, usable phase, the gates with echo in rain, and the flag of each ray."""
     mask = 1.0 if rain is None else rain
-    shape, (values, turn, wet) = rays.as_rays(field=field, phase=phase, rain=mask)
-    echo = np.isfinite(values) & (wet > 0)
-    usable = echo & np.isfinite(turn)
+    shape, (values, phi, is_rain) = rays.as_rays(field=field, phase=phase, rain=mask)
+    echo = np.isfinite(values) & (is_rain > 0)
+    usable = echo & np.isfinite(phi)
     enough = usable.sum(axis=1, keepdims=True) >= FEWEST_GATES
     return (
         shape,
         values,
-        np.where(usable & enough, turn, np.nan),
+        np.where(usable & enough, phi, np.nan),
         echo,
         mark(Flag.UNCORRECTED, ~enough),
     )
@@ -78,17 +90,39 @@ def linear_correction(
     differential: bool = False,
     rain: ArrayLike | None = None,
 ) -> Correction:
-    """Add α ΔΦ to Z_h or, if `differential`, β ΔΦ to Z_dr. ΔΦ is made never to fall."""
+    """Correct a field by a loss in proportion to the rise in phase (Gálvez 2015, 4.1).
+
+    The rise is made never to fall along the ray.
+
+    Parameters
+    ----------
+    field : array (..., gates)
+        Measured Z_h in dBZ, or Z_dr in dB.
+    phase : array (..., gates)
+        Unfolded differential phase, degrees; NaN where it is unusable.
+    spacing : float
+        Gate spacing, km.
+    coefficients : Coefficients
+        With `ah_kdp`, or `adp_kdp` if `differential`.
+    differential : bool
+        Whether the field is Z_dr, which takes β in place of α.
+    rain : array of bool (..., gates), optional
+        The gates that attenuate as rain does. By default all with echo.
+
+    Returns
+    -------
+    Correction
+    """
     ratio = coefficients["adp_kdp"]["beta"] if differential else coefficients["ah_kdp"]["alpha"]
-    shape, values, turn, _, flag = in_rain(field, phase, rain)
-    paths = Paths.of(np.isfinite(turn), spacing, "ray")
+    shape, values, phi, _, flag = in_rain(field, phase, rain)
+    paths = Paths.of(np.isfinite(phi), spacing, "ray")
     low, high = np.zeros((2, len(values), 1))
-    low[paths.ray, 0], high[paths.ray, 0] = paths.phase_at_ends(turn, spacing)
-    turn[paths.ray, paths.start], turn[paths.ray, paths.stop] = (
+    low[paths.ray, 0], high[paths.ray, 0] = paths.phase_at_ends(phi, spacing)
+    phi[paths.ray, paths.start], phi[paths.ray, paths.stop] = (
         low[paths.ray, 0],
         high[paths.ray, 0],
     )
-    loss = ratio * (rays.rising(np.clip(np.nan_to_num(rays.interpolate(turn)), low, high)) - low)
+    loss = ratio * (rays.rising(np.clip(np.nan_to_num(rays.interpolate(phi)), low, high)) - low)
     return correction(shape, values, loss, np.gradient(loss, 2 * spacing, axis=1), ratio, flag)
 
 
@@ -103,11 +137,34 @@ def zphi(
     paths: str | float = "ray",
     rain: ArrayLike | None = None,
 ) -> Correction:
-    """Share the loss α ΔΦ along each path in step with Z^b (Testud et al.; Gálvez 4.1).
+    """Correct reflectivity for attenuation in rain by ZPHI.
 
-    `paths` is `ray`, `cell` or the length of segments in km. With `search`, each path takes the α
-    that best rebuilds its phase; one of under 25°, or whose best α is at the edge of 0.45 to 1.8
-    times the fitted one, keeps that and is flagged FALLBACK.
+    A path loses α times its rise in phase, spread along it in proportion to Z**b (Testud et al.
+    2000, as given in Gálvez 2015, 4.1).
+
+    Parameters
+    ----------
+    zh : array (..., gates)
+        Measured reflectivity, dBZ.
+    phase : array (..., gates)
+        Unfolded differential phase, degrees; NaN where it is unusable.
+    spacing : float
+        Gate spacing, km.
+    coefficients : Coefficients
+        With `ah_kdp` and `ah_zh`.
+    search : bool
+        Give each path the α that best rebuilds its phase, from 0.45 to 1.8 times the fitted one.
+        A path of under 25°, or whose best α is at an end of that span, keeps the fitted α and is
+        flagged FALLBACK.
+    paths : str or float
+        One path for each `ray`, or for each rain `cell`; or the length of segments, km.
+    rain : array of bool (..., gates), optional
+        The gates that attenuate as rain does. By default all with echo.
+
+    Returns
+    -------
+    Correction
+        `corrected` (dBZ), two-way `loss` (dB), `specific` (dB/km), α as `ratio`, and `flag`.
     """
     alpha, exponent = coefficients["ah_kdp"]["alpha"], coefficients["ah_zh"]["b"]
     return solve_zphi(zh, phase, spacing, alpha, exponent, search, paths, rain)
@@ -125,24 +182,24 @@ def solve_zphi(
 ) -> Correction:
     within("α", alpha, 1e-5, 10, "dB per degree")
     b = within("the exponent of A(Z)", exponent, 0.1, 2)
-    shape, dbz, turn, echo, flag = in_rain(zh, phase, rain)
-    paths = Paths.of(np.isfinite(turn), spacing, kind)
-    low, high = paths.phase_at_ends(turn, spacing)
-    power = np.where(echo, from_db(b * np.fmin(np.fmax(dbz, -300), 90)), 0)
+    shape, z_h, phi, echo, flag = in_rain(zh, phase, rain)
+    paths = Paths.of(np.isfinite(phi), spacing, kind)
+    low, high = paths.phase_at_ends(phi, spacing)
+    power = np.where(echo, from_db(b * np.fmin(np.fmax(z_h, -300), 90)), 0)
     # The share of its path's integral of Z^b that lies beyond each gate.
     integral = np.cumsum(power, axis=1) - power / 2
-    at, path = paths.gates(dbz.shape[1])
+    at, path = paths.gates(z_h.shape[1])
     far = integral[paths.ray, paths.stop]
     total = np.maximum(far - integral[paths.ray, paths.start], 1e-300)
     beyond = np.clip((far[path] - integral.ravel()[at]) / total[path], 0, 1)
-    ratio, flag = np.full(len(low), alpha), np.broadcast_to(flag, dbz.shape).copy()
+    ratio, flag = np.full(len(low), alpha), np.broadcast_to(flag, z_h.shape).copy()
     if search:
-        found = _search(alpha, b, high - low, beyond, turn.ravel()[at] - low[path], path)
+        found = _search(alpha, b, high - low, beyond, phi.ravel()[at] - low[path], path)
         ratio = np.where(np.isnan(found), alpha, found)
         flag.ravel()[at] |= mark(Flag.FALLBACK, np.isnan(found)[path])
     full = np.minimum(ratio * (high - low), 300)
     growth = np.expm1(b * full / DB_PER_NEPER)
-    loss, specific = np.zeros((2, *dbz.shape))
+    loss, specific = np.zeros((2, *z_h.shape))
     loss[paths.ray, paths.stop] = full
     before = np.cumsum(loss, axis=1)[paths.ray, paths.start]
     ahead = 1 + growth[path] * beyond
@@ -150,18 +207,18 @@ def solve_zphi(
     scale = DB_PER_NEPER * growth / (2 * b * spacing * total)
     specific[paths.ray, paths.start] = power[paths.ray, paths.start] * scale / (1 + growth)
     specific.ravel()[at] = power.ravel()[at] * scale[path] / ahead
-    used = np.full(dbz.shape, alpha)
+    used = np.full(z_h.shape, alpha)
     used.ravel()[at] = ratio[path]
     loss = np.maximum.accumulate(np.maximum(loss, 0), axis=1)
-    return correction(shape, dbz, loss, np.where(echo, specific, np.nan), used, flag)
+    return correction(shape, z_h, loss, np.where(echo, specific, np.nan), used, flag)
 
 
 def _search(
-    alpha: float, b: float, rise: FloatArray, beyond: FloatArray, turn: FloatArray, path: IntArray
+    alpha: float, b: float, rise: FloatArray, beyond: FloatArray, phi: FloatArray, path: IntArray
 ) -> FloatArray:
     """Each path's self-consistent α, NaN where there is none."""
-    used = (rise[path] >= SEARCH_PHASE) & np.isfinite(turn)
-    beyond, path, short = beyond[used], path[used], rise[path[used]] - turn[used]
+    used = (rise[path] >= SEARCH_PHASE) & np.isfinite(phi)
+    beyond, path, short = beyond[used], path[used], rise[path[used]] - phi[used]
 
     def misfit(trial: FloatArray) -> FloatArray:
         nepers = b * trial / DB_PER_NEPER

@@ -66,7 +66,8 @@ def read_gauges(
     day_first : bool, optional
         Whether 03/04/2020 is 3 April. It is needed only where the dates do not show it.
     time_format : str, optional
-        The times' format in the codes of `strptime`, such as `%Y%m%d%H`.
+        How the times are written: a pattern such as `%Y%m%d%H`, or `excel`, `unix` or
+        `seconds since DATE`.
 
     Returns
     -------

@@ -113,6 +113,17 @@ def test_sweeps_whose_times_overlap_are_not_mixed(sweep, tmp_path):
     np.testing.assert_array_equal(io.read_radar(path)["sweep_1"].DBZH, sweep(2).DBZH)
 
 
+def test_a_sweep_saved_by_xarray_and_a_position_on_every_ray(sweep, tmp_path):
+    sweep().assign_attrs(frequency=5.6).to_netcdf(tmp_path / "flat.nc")
+    flat = io.read_radar(tmp_path / "flat.nc")
+    io.write_radar(flat, tmp_path / "a.nc")
+    with xr.open_dataset(tmp_path / "a.nc") as file:
+        file.assign(altitude=file.altitude + 0 * file.azimuth).to_netcdf(tmp_path / "mobile.nc")
+    found = io.lowest_sweep(io.read_radar(tmp_path / "mobile.nc"))
+    assert (found.altitude, stated_frequency(found)) == (1600, 5.6)
+    np.testing.assert_array_equal(found.DBZH, sweep().DBZH)
+
+
 def test_a_truncated_or_huge_file_is_refused(sweep, tmp_path, monkeypatch):
     io.write_radar(sweep(gates=200), tmp_path / "a.nc")
     with xr.open_dataset(tmp_path / "a.nc", decode_cf=False) as file:

@@ -89,3 +89,31 @@ def test_gauges_of_another_day_are_refused():
         retrieval.compare_gauges(
             sweeps(), table().assign(time=lambda t: t.time + pd.Timedelta(days=1))
         )
+
+
+def test_names_stay_as_written(tmp_path):
+    names = ["#2", "007", "7", "Old\nmill"]
+    rows = "".join(f'"{name}",50,7,2021-06-14 10:00,1\n' for name in names).replace('"#2"', "#2")
+    (tmp_path / "g.csv").write_text(f"gauge,lat,lon,time,rate\n{rows}")
+    assert retrieval.read_gauges(tmp_path / "g.csv").gauge.tolist() == names
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "time_format"),
+    [
+        ("time", ("2021061410", "2021061411"), "%Y%m%d%H"),
+        ("time", ("2021061410", "2021061411"), None),
+        ("time", ("36000", "39600"), "seconds since 2021-06-14"),
+        ("Time (UTC+8)", ("2021-06-14 18:00", "2021-06-14 19:00"), None),
+    ],
+)
+def test_half_a_millimetre_an_hour_under_any_clock(heading, times, time_format, tmp_path):
+    path = tmp_path / "g.csv"
+    path.write_text(
+        f"gauge,lat,lon,{heading},amount\n" + "".join(f"a,50,7,{t},0.5\n" for t in times)
+    )
+    found = retrieval.read_gauges(path, time_format=time_format)
+    assert (found.time[0], found.rain_rate[0]) == (pd.Timestamp("2021-06-14 09:30"), 0.5)
+    if "since" in str(time_format):
+        with pytest.raises(PolrainError, match="time_format"):
+            retrieval.read_gauges(path)

@@ -44,3 +44,14 @@ def test_fields_on_other_gates_are_refused(fields):
             retrieval.zphi(zh, other, 0.25, TABLE)
     with pytest.raises(PolrainError, match="along the ray"):
         retrieval.zphi(zh.rename(range="gate").T, phase.rename(range="gate").T, 0.25, TABLE)
+
+
+def test_two_wavelengths_and_a_wider_beam(fields):
+    zh, phase = fields
+    found = retrieval.dual_wavelength(zh.T, (zh - ALPHA * phase).T, phase, 0.25, height=zh.range)
+    np.testing.assert_allclose(found.alpha.sel(azimuth=slice(2, None)), ALPHA)
+    assert found.mie.dims == ("range", "azimuth") and found.by_height().rays.sum() == 38
+    targets = np.linspace(10, 20, 40)
+    wide = retrieval.match_beam(zh.T, zh.T * 0, phase.T, zh.azimuth, targets, (1, 4))[2]
+    assert wide.dims == ("range", "azimuth")
+    np.testing.assert_allclose(wide.isel(range=-1), 10 * wide.azimuth, atol=1e-6)
