@@ -1,5 +1,6 @@
 """The 95% interval of a fitted curve, from those of its parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,22 @@ def curve_limits(fit: Fit, sample: Sample, **inputs: Any) -> FloatArray | None:
     relation = relation_of(fit)
     if set(fit.intervals) != set(relation.parameters):
         return None
+    if len(fit.parameters) == 1:
+        ((name, limits),) = fit.intervals.items()
+        return np.array([replace(fit, parameters={name: limit})(**inputs) for limit in limits])
     stated = np.array([[fit[name], *fit.intervals[name]] for name in relation.parameters])
     if relation.form == "power":
         stated[0] = np.log(stated[0])
     theta, half_width = stated[:, 0], (stated[:, 2] - stated[:, 1]) / 2
-    moves = half_width[None]
-    if len(theta) > 1:
-        curve, rows = Curve.over(relation, sample.data, len(sample.event))
-        method = fit.method if fit.method in relation.possible_methods else "log"
-        with np.errstate(all="ignore"):
-            defined = np.isfinite(solvers.scores(curve, method)(theta)).all(axis=0)
+    curve, rows = Curve.over(relation, sample.data, len(sample.event))
+    method = fit.method if fit.method in relation.possible_methods else "log"
+    with np.errstate(all="ignore"):
+        defined = np.isfinite(solvers.scores(curve, method)(theta)).all(axis=0)
         event = sample.event[rows][defined]
         if len(np.unique(event)) < uncertainty.FEWEST_FOR_INTERVALS:
             return None
         moves = uncertainty.jackknife(solvers.scores(curve.take(defined), method), theta, event)
-        with np.errstate(all="ignore"):
-            moves = moves * np.median(half_width / np.linalg.norm(moves, axis=0))
+        moves = moves * np.median(half_width / np.linalg.norm(moves, axis=0))
     centre = fit(**inputs)
     line = Curve.at(relation, Variables(inputs), len(centre))
     half = np.linalg.norm(moves @ line.gradient(theta, line.predict(theta)), axis=0)

@@ -304,6 +304,10 @@ def fit_one(
         if bootstrap and events >= uncertainty.FEWEST_FOR_INTERVALS:
             scores = solvers.scores(curve, trial.method)
             limits = uncertainty.intervals(scores, trial.theta, event, bootstrap, seed)
+            if trial.method == "total" and curve.is_proportion and trial.theta[0] > 0:
+                # A ratio of sums is skewed, and its lower limit cannot be below 0.
+                with np.errstate(over="ignore"):
+                    limits = trial.theta * np.exp(limits / trial.theta - 1)
         if not trial.held_out:
             notes.append("too few rain events to hold any out: errors are those of the fit itself")
     values = np.vstack([trial.theta, limits])

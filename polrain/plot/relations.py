@@ -16,6 +16,7 @@ from polrain.plot import canvas
 
 MOST_POINTS = 3000
 LONGEST_EQUATION = 42  # characters that fit in a legend
+MOST_DECADES = 6
 LOWEST_SHOWN = 0.005  # a logarithmic axis leaves out this share of its smallest values
 
 
@@ -86,7 +87,7 @@ def _points_and_curve(
     log_y = bands.relation_of(fit).form != "sum" and _spans_decades(y)
     log_x = log_y and _spans_decades(x) and fit.inputs not in (["zh"], ["zv"])
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
-    size, opacity = (2.5, 0.35) if len(y) > 300 else (5, 0.7)
+    size, opacity = (3, 0.5) if len(y) > 300 else (5, 0.7)
     axes.plot(x, y, ".", ms=size, mew=0, alpha=opacity, color=canvas.DATA_COLOUR)
     x_limits, y_limits = _limits(x, log_x), _limits(y, log_y)
     low, high = max(x_limits[0], np.nanmin(x)), np.nanmax(x)
@@ -141,7 +142,9 @@ def _spans_decades(values: FloatArray) -> bool:
 def _limits(values: FloatArray, log: bool) -> tuple[float, float]:
     """The span of the points, with a margin."""
     if log:
-        return float(np.quantile(values[values > 0], LOWEST_SHOWN)), 1.5 * float(np.nanmax(values))
+        highest = float(np.nanmax(values))
+        lowest = float(np.quantile(values[values > 0], LOWEST_SHOWN))
+        return max(lowest, highest / 10**MOST_DECADES), 1.5 * highest
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = 0.04 * (high - low) or 0.5
     return low - margin, high + margin

@@ -77,7 +77,9 @@ def _against_peers(page: Illustrated, results: Results) -> pd.DataFrame:
         geometric_mean=_with_interval(overall, "geometric_mean"),
         worst=overall["worst"].round(2),
         worst_case=overall["worst_case"],
-        lost=[f"{lost:.0f} of {count:.0f}" for lost, count in overall[["cases_lost", "cases"]].values],
+        lost=[
+            f"{lost:.0f} of {count:.0f}" for lost, count in overall[["cases_lost", "cases"]].values
+        ],
     )
     page.heading("Ratio to the best peer of each case")
     page.table(summary)

@@ -11,7 +11,7 @@ from polrain.fitting import Coefficients, Fit, wording
 from polrain.report import summary
 
 WIDTH, HEIGHT = 80, 40  # of the screen, in characters
-MOST_ABOUT_READING, MOST_NOTES = 9, 5  # lines
+LEAST_ABOUT_READING, MOST_NOTES = 6, 7  # lines
 NAME_WIDTH = 14
 _JOINED = "\0"  # stands for a space at which a line may not end
 
@@ -37,8 +37,7 @@ def screen(
     ]
     if others := len(coefficients.skipped) - len(absent):
         notes.append(f"other relations that could not be fitted: {others}")
-    head = [
-        *_fitting_in(map(_wrapped, log.lines()), MOST_ABOUT_READING),
+    origin = [
         *_wrapped(f"fitted on {summary.origin(coefficients)}"),
         *_wrapped(summary.model_line(record["model"])),
         "",
@@ -50,13 +49,14 @@ def screen(
         f"wrote {count} relation{'' if count == 1 else 's'} with figures; open the report:",
         _shortened(str(folder / "report.html"), WIDTH),
     ]
-    taken = (
-        len(head) + len(tail) + sum(len(_wrapped(f"polrain: warning: {doubt}")) for doubt in doubts)
-    )
+    # The room goes first to the main relations, then to the reading, and then to more relations.
     blocks = [_relation_lines(coefficients[name]) for name in names]
-    least = sum(map(len, blocks[: len(main)])) if not asked else 0
-    room = min(max(HEIGHT - taken, least + 1), HEIGHT - len(head) - len(tail))
-    return [*head, *_fitting_in(blocks, room), *tail]
+    for_main = len(_fitting_in(blocks[: len(wording.HEADLINE)], HEIGHT // 4)) + 1
+    room = HEIGHT - len(origin) - len(tail)
+    room -= sum(len(_wrapped(f"polrain: warning: {doubt}")) for doubt in doubts)
+    reading = _fitting_in(map(_wrapped, log.lines()), max(room - for_main, LEAST_ABOUT_READING))
+    relations = _fitting_in(blocks, max(room - len(reading), for_main))
+    return [*reading, *origin, *relations, *tail]
 
 
 def _relation_lines(fit: Fit) -> list[str]:

@@ -28,7 +28,9 @@ h1, h2, p, li, figcaption { overflow-wrap: anywhere; }
 p, ul, figcaption { max-width: 58em; }
 ul { padding-left: 1.3em; }
 sub, sup { line-height: 0; white-space: nowrap; }
-.scroll { overflow-x: auto; }
+.scroll { overflow-x: auto; background:  /* a shadow at the edge shows that there is more */
+  linear-gradient(to left, #fff 40%, #fff0) right / 40px 100% no-repeat local,
+  linear-gradient(to left, #0005, #0000) right / 14px 100% no-repeat scroll; }
 table { border-collapse: collapse; font-size: 13px; margin: 0.8em 0; }
 th, td { padding: 3px 9px; text-align: left; vertical-align: top; }
 th { border-bottom: 2px solid #8794a1; vertical-align: bottom; }

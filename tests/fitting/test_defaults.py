@@ -129,3 +129,10 @@ def test_bias_by_class_on_a_table_worked_by_hand():
     np.testing.assert_allclose(found.bias["rate_kdp"], [0.5, 0, np.nan, -0.5, -19.5 / 43])
     np.testing.assert_allclose(found.bias["zh_rate"], [1, 1, np.nan, 1, 1])  # twice the rain
     assert list(found.spectra["zh_rate"]) == [2, 1, 0, 1, 4] and "ah_kdp" not in found.index
+
+
+def test_the_interval_of_beta_stays_above_zero_when_one_storm_decides_it():
+    adp = np.repeat(0.001 * 2.0 ** np.arange(12), 10)  # the last storm has half of the sum
+    table = pd.DataFrame({"kdp": 1.0, "adp": adp, "event": np.arange(120) // 10})
+    found = fit(table, "adp_kdp")["adp_kdp"]
+    assert 0 < found.intervals["beta"][0] < found["beta"] < found.intervals["beta"][1]
