@@ -12,11 +12,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 from polrain import forward, plot, retrieval, studies
 from polrain.plot.canvas import panels
-from polrain.report.sweeps import before_and_after
 
 HERE = Path(__file__).parent
 # Figure: its scenario, its plot, the arguments of each panel, and the height in inches.
@@ -48,7 +48,12 @@ def sweep():
     rain = forward.Rain.cells(forward.Scan(np.arange(360), 1, 400), "iowa", count=9, seed=3)
     truth = forward.propagate(rain, forward.Model("X"))
     seen = forward.Radar(samples=64, system_phase=150, fold=360, noise_floor=-25).observe(truth)
-    return before_and_after(retrieval.process(seen), "A synthetic X-band sweep")
+    result, figure = retrieval.process(seen), Figure(figsize=(13, 6.6), layout="constrained")
+    fields = ("DBZH", "ZDR", "PHIDP", "DBZH_CORR", "ZDR_CORR", "RATE")
+    for field, axes in zip(fields, figure.subplots(2, 3).flat, strict=True):
+        plot.sweep(result, field, ax=axes)
+    figure.suptitle("A synthetic X-band sweep, as measured (above) and as retrieved (below)")
+    return figure
 
 
 def save(name, figure):

@@ -99,7 +99,7 @@ def _against_peers(page: Illustrated, results: Results) -> pd.DataFrame:
             page.table(_spans(lost, "quantity", "band", "case", "best_peer"))
         else:
             page.paragraph(f"{name} loses no case.")
-    return summary
+    return summary[summary["algorithm"].isin(contenders)] if contenders else summary
 
 
 def _stated_errors(page: Illustrated, summary: pd.DataFrame) -> None:

@@ -1,3 +1,5 @@
+import logging
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -130,3 +132,15 @@ def test_a_peer_that_is_not_installed_is_noted(run, monkeypatch):
         SMALL.replace('"polrain"', '"wradlib"'), algorithms={"m": lambda s: {"DM": s.ZDR}}
     )
     assert results.notes == ["wradlib is not installed, and takes no part"]
+
+
+def test_a_peer_cannot_make_other_libraries_talk(monkeypatch):
+    def loud(sweep):
+        logging.basicConfig(level=logging.INFO)
+        logging.root.setLevel(logging.INFO)
+        yield "usual", {}
+
+    monkeypatch.setitem(peers.PEERS, "loud", (loud, "numpy"))
+    before = logging.root.level, logging.root.handlers[:]
+    entrants.bundled("loud", Case("X", "gates_250m").build()[0], all_settings=True)
+    assert (logging.root.level, logging.root.handlers) == before

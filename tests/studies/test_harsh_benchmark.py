@@ -180,7 +180,7 @@ def test_a_users_files_are_the_truth_and_each_set_has_its_own_half(tmp_path):
         ('rain = { climate = "gan" }', "rain needs version = 2"),
         ("version = 3", "known ones are 1 and 2"),
         ("version = 2\ncases = []", "nothing to run"),
-        ('version = 2\nrain = { climate = "gan", size = 50 }', "need 120"),
+        ('version = 2\nrain = { climate = "gan", size = 30 }', "need 40"),
         ('version = 2\nsweep = { files = "absent.h5" }', "no such file"),
     ],
 )

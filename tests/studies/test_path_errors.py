@@ -63,7 +63,7 @@ def test_the_standard_error_is_that_of_the_mean_of_whole_trials():
 
 def test_every_bundled_source_gives_the_same_on_one_worker_and_on_two(run):
     text = scenario.find("path-errors").read_text(encoding="utf-8")
-    text = text.replace("trials = 20", "trials = 2\nrays = 4\ngates = 120\ngate_length = 400")
+    text = text.replace("trials = 16", "trials = 2\nrays = 4\ngates = 120\ngate_length = 400")
     one, two = (run(text, f"out{jobs}", jobs=jobs).tables["errors"] for jobs in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     rmse = one.query("watch == 'RATE' and path_loss == 'all'").rmse

@@ -1,5 +1,6 @@
 """Running an algorithm on a sweep: polrain's own, a peer, a user's function or a user's files."""
 
+import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -93,10 +94,16 @@ def _warm_up(name: str, band: str) -> None:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Keep warnings about single cases from the user's screen."""
-    with warnings.catch_warnings(), doubts(quiet=True):
-        warnings.simplefilter("ignore")
-        yield
+    """Keep warnings about single cases off the screen, and undo what a peer does to logging."""
+    root = logging.getLogger()
+    level, handlers = root.level, root.handlers[:]
+    try:
+        with warnings.catch_warnings(), doubts(quiet=True):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers
 
 
 def _returned(path: Path, sweep: "Dataset") -> Run:

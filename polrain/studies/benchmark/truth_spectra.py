@@ -11,6 +11,7 @@ from polrain.disdrometer import Spectra, climates
 from polrain.disdrometer.spectra import replace
 from polrain.disdrometer.virtual import Virtual2DVD
 from polrain.errors import PolrainError
+from polrain.forward.matching import FEWEST
 
 # The last two are assumed: rain of smaller and of larger drops than any row of Gálvez's Table 3.1.
 SITES = {name: climates.SITES[name] for name in ("iowa", "gan", "oklahoma", "global")} | {
@@ -25,7 +26,7 @@ SCATTER = 1.2  # times the site's spread of D_m, since Table 3.1 leaves small dr
 PEAKS = ((0.7, 1.18, 4.0), (0.3, 0.58, 2.0))
 STEEPNESS = 2.5  # c of the generalised gamma, D^(cμ - 1) exp(-(ΛD)^c)
 COUNTER = Virtual2DVD(area=100, interval=120)
-BLOCK = 60  # consecutive spectra of a user's record that go to the same set
+BLOCK = 60  # the most consecutive spectra of a user's record that go to the same set
 
 
 def _gamma(dm: FloatArray, mu: FloatArray) -> Spectra:
@@ -70,9 +71,9 @@ def record(site: str, form: str) -> Spectra:
 
 def half(spectra: Spectra, subset: str) -> Spectra:
     """The part of a user's record that belongs to the `test` or the `tuning` set."""
-    if len(spectra) < 2 * BLOCK:
+    if len(spectra) < 2 * FEWEST:
         raise PolrainError(
-            f"rain has {len(spectra)} spectra; a test set and a tuning set need {2 * BLOCK}"
+            f"rain has {len(spectra)} spectra; a test set and a tuning set need {2 * FEWEST}"
         )
-    is_even = np.arange(len(spectra)) // BLOCK % 2 == 0
+    is_even = np.arange(len(spectra)) // min(BLOCK, len(spectra) // 4) % 2 == 0
     return spectra[np.flatnonzero(is_even if subset == "test" else ~is_even)]
