@@ -43,7 +43,7 @@ def rain_map(
         In km from the radar.
     """
     name = choose("field", field, {name: name for name in ("rainfall", "coverage")})
-    if not {name, "x", "y"} <= set(getattr(rain, "variables", ())):
+    if not {name, "coverage", "x", "y"} <= set(getattr(rain, "variables", ())):
         raise PolrainError("give a map from retrieval.accumulate, or from a batch's maps")
     values, x, y = rain[name].transpose("y", "x").to_numpy(), rain["x"] / 1000, rain["y"] / 1000
     palette = "HomeyerRainbow" if name == "rainfall" else "HomeyerRainbow_r"
@@ -64,6 +64,9 @@ def rain_map(
         values, cmap=colours, norm=scale, origin="lower", extent=extent, interpolation="none"
     )
     axes.plot(0, 0, "k+")
+    seen = (rain["coverage"] > 0) | ((x == 0) & (y == 0))  # a sector fills the picture too
+    for limit, own in ((axes.set_xlim, x[seen.any("y")]), (axes.set_ylim, y[seen.any("x")])):
+        limit(float(own[0]) - half, float(own[-1]) + half)
     colour_bar(axes, image, unit)
     label(axes, title, "east (km)", "north (km)")
     return axes
@@ -131,7 +134,8 @@ def _over_time(comparison: "GaugeComparison", gauge: str, ax: Axes | None) -> Ax
     axes.plot(own["time"], own["radar_rate"], ".-", color=FIT_COLOUR, label="radar")
     axes.xaxis.set_major_locator(ticks := AutoDateLocator(maxticks=8))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
-    axes.set_ylim(bottom=0)
+    margin = np.timedelta64(5, "m")
+    axes.set(xlim=(own["time"].min() - margin, own["time"].max() + margin), ylim=(0, None))
     label(axes, f"Gauge {name}", "time (UTC)", "rain rate (mm/h)")
     legend(axes)
     return axes

@@ -154,6 +154,10 @@ def ray(
             error = _values(own, name)[index]
             band: dict[str, Any] = {"color": FIT_COLOUR, "alpha": 0.25, "linewidth": 0}
             axes.fill_between(distance, values - error, values + error, label="± 1 σ", **band)
+    if "DBZH_CORR" in own and len(
+        echo := np.flatnonzero(np.isfinite(_values(own, "DBZH_CORR")[index]))
+    ):
+        axes.set_xlim(0, 1.05 * distance[max(echo[-1], 1)])
     style = _style(own, retrieved if not is_measured else role)
     quantity = STYLES[role].title if role in STYLES else style.title
     side = f"{quantity} ({style.unit})" if style.unit else quantity
