@@ -11,6 +11,7 @@ from polrain.plot.results import colours_for, rows_of, table_of
 from polrain.studies import Results
 
 BAND_MARKERS = {"S": "s", "C": "o", "X": "^"}
+RATIO_TICKS = (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30, 100)
 _QUANTITY_NAMES = {"DBZH_CORR": "Z_h, corrected", "ZDR_CORR": "Z_dr, corrected"}
 
 
@@ -53,17 +54,17 @@ def scores(
             axes.hlines(row, part[f"{value}_low"], part[f"{value}_high"], f"C{index}", lw=0.8)
             axes.plot(part[value], row, marker, color=f"C{index}", ms=3.5, label=f"{band} band")
     axes.set_yticks(range(len(kinds)), kinds)
-    axes.set_ylim(len(kinds) - 0.5, -0.5)
+    axes.set_ylim(len(kinds) - 0.5, -2)  # with room for the legend
     axes.grid(axis="y", color="0.92")
     title = f"{algorithm}: {_QUANTITY_NAMES.get(quantity, quantity)}"
     if value == "ratio":
         axes.set_xscale("log")
         axes.axvline(1, color="black", linewidth=0.8)
         label(axes, title, "RMSE over that of the best peer")
-        axes.xaxis.set_major_locator(FixedLocator([0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100]))
+        axes.xaxis.set_major_locator(FixedLocator(RATIO_TICKS))
     else:
         label(axes, title, f"RMSE ({own['unit'].iloc[0]})")
-    legend(axes)
+    axes.legend(loc="upper left", ncols=3, fontsize=7, frameon=False, columnspacing=0.5)
     return axes
 
 

@@ -30,7 +30,8 @@ def test_the_default_chain_meets_its_targets_against_the_peers(run):
     ranking = ranking.query("algorithm == 'polrain'")
     assert ranking.query("quantity != 'DM'").best_peer.str.len().min() > 0
     for quantity, most in {"KDP": 0.6, "RATE": 0.85, "DBZH_CORR": 1, "ZDR_CORR": 1}.items():
-        assert (ranking[ranking.quantity == quantity].ratio <= most).tolist() == [True, True]
+        ratios = ranking[ranking.quantity == quantity].ratio.tolist()
+        assert len(ratios) == 2 and all(ratio <= most for ratio in ratios), (quantity, ratios)
 
 
 def test_scores_of_entrants_whose_errors_are_known(run):
