@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from polrain.arrays import BoolArray, FloatArray
+from polrain.arrays import BoolArray, FloatArray, TimeArray
 from polrain.disdrometer import classes
 from polrain.disdrometer.binned import Binned
 from polrain.disdrometer.context import Context
@@ -135,7 +134,13 @@ class Screen:
         )
         return Tally(counts, self.depth(total - counts), like_snow)
 
-    def to_binned(self, drops: Tally, interval: FloatArray | float, weather: FloatArray) -> Binned:
+    def to_binned(
+        self,
+        drops: Tally,
+        interval: FloatArray | float,
+        weather: FloatArray,
+        time: TimeArray | None,
+    ) -> Binned:
         """N(D) from terminal speeds, since these sensors misjudge speeds. Rain needs no speed."""
         own = self.sensor
         binned = Binned.from_counts(
@@ -146,7 +151,7 @@ class Screen:
             weather = np.full(len(weather), np.nan)
         by_code, by_speed = weather > LIQUID, np.isnan(weather) & drops.like_snow
         rate = 3600 * self.depth(drops.counts) / interval
-        misjudged = _in_downpour(rate, by_code | by_speed, interval) & (weather != HAIL)
+        misjudged = _in_downpour(rate, by_code | by_speed, time) & (weather != HAIL)
         if misjudged.any():
             doubt(
                 f"spectra that pass for snow are kept where over {DOWNPOUR} mm/h fall at the speed"
@@ -164,9 +169,10 @@ def weather_of(codes: FloatArray, table: dict[int, int]) -> FloatArray:
     return weather
 
 
-def _in_downpour(rate: FloatArray, like_snow: BoolArray, interval: FloatArray | float) -> BoolArray:
+def _in_downpour(rate: FloatArray, like_snow: BoolArray, time: TimeArray | None) -> BoolArray:
     found = like_snow & (rate >= DOWNPOUR)
-    if found.any():
-        reach = int(np.ceil(NEARBY / np.median(interval)))
-        found &= maximum_filter1d(~like_snow & (rate >= HEAVY_RAIN), 2 * reach + 1)
-    return found
+    if time is None or not found.any():
+        return np.zeros_like(found)
+    heavy = np.sort(time[~like_snow & (rate >= HEAVY_RAIN)])
+    reach = np.timedelta64(NEARBY, "s")
+    return found & (np.searchsorted(heavy, time + reach) > np.searchsorted(heavy, time - reach))

@@ -1,7 +1,7 @@
 """`read`: from paths to one screened series of spectra."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -129,7 +129,7 @@ class _Reader:
     alone: bool
     parts: list[Spectra] = field(default_factory=list)
     spans: list[TimeArray | None] = field(default_factory=list)
-    series: dict[tuple[str, str], tuple[str, Series]] = field(default_factory=dict)
+    series: dict[Hashable, tuple[str, Series]] = field(default_factory=dict)
     disagreements: list[str] = field(default_factory=list)
 
     def read_file(self, path: str, named: bool, progress: Callable[[float], None]) -> None:
@@ -182,7 +182,7 @@ class _Reader:
             folder = os.path.dirname(source.name).replace(os.path.basename(path), "")
             content.instrument = f"{UNNAMED} ({kind} in {os.path.normpath(folder)})"
         if isinstance(content, Series):
-            key = (content.instrument, content.clock)
+            key = (content.instrument, content.clock, content.wrapper)
             if key in self.series:
                 self.series[key][1].extend(content)
             else:

@@ -247,6 +247,13 @@ def test_a_file_per_minute(line, save, tmp_path):
     assert len(spectra.log.files) == 12 and len(spectra.log.skipped) == 2
 
 
+def test_a_short_file_does_not_borrow_another_loggers_interval(save, tmp_path):
+    save([export(time, rain(minute)) for minute, time in enumerate(ENDS[:2])], "a.txt")
+    later = pd.date_range("2022-01-01", periods=9, freq="10s")
+    save([f"{time};{counts(rain(0))}" for time in later], "b.txt")
+    assert read(tmp_path).interval.tolist() == [60] * 2 + [10] * 9
+
+
 def test_a_files_name_outranks_the_sensors_clock(save, tmp_path):
     for minute, time in enumerate(ENDS):
         save(telegram(rain(minute)), f"parsivel_{time:%Y%m%d_%H%M%S}.txt")
@@ -296,7 +303,9 @@ def test_a_downpour_that_is_coded_as_snow_is_kept_but_hail_is_not(save):
     path = save([f"{t};{telegram(heavy, code=c)}" for t, c in zip(ENDS, codes, strict=False)])
     with pytest.warns(PolrainWarning, match="downpour"):
         assert len(read(path)) == 3
-    assert len(read(save([f"{time};{telegram(heavy, code=73)}" for time in ENDS]))) == 0
+    times = [ENDS[0] - 60 * MINUTE, ENDS[0]]
+    path = save([f"{t};{telegram(heavy, code=c)}" for t, c in zip(times, (63, 73), strict=True)])
+    assert len(read(path)) == 1
 
 
 def test_a_logger_whose_program_changes(save):

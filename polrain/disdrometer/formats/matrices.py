@@ -130,7 +130,7 @@ def from_matrix(
             f"the sensor's own N(D) shows that it measured for {part:.0%} of each interval; that"
             " part is taken to stand for the whole"
         )
-    binned = screen.to_binned(drops, part * seconds, codes)
+    binned = screen.to_binned(drops, part * seconds, codes, netcdf.times(file))
     binned.interval = seconds
     binned.own_rate = netcdf.rain_rate(file, *_RATE)
     return binned

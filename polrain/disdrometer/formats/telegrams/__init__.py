@@ -42,6 +42,7 @@ def read(
     log.count("damaged records", cutter.damaged)
     log.count("lines of text among or after the rows", cutter.text)
     series.instrument, series.clock = cutter.instrument, cutter.clock
+    series.wrapper = cutter.wrapper
     if cutter.clock != stamps.LOGGER and len(series) == 1 and (stamp := stamps.in_name(name)):
         series.restamp(stamp)
     elif cutter.clock == stamps.SENSOR:

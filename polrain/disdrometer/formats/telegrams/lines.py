@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 from polrain.disdrometer import nasa_names
@@ -56,6 +56,10 @@ class Cutter:
         self.damaged = self.text = 0
         self._header: list[str] = []
         self._plan: Plan | None = None
+
+    @property
+    def wrapper(self) -> Hashable:
+        return self._plan and (self._plan.layout.before, self._plan.layout.tagged)
 
     @staticmethod
     def fits(start: bytes) -> bool:

@@ -23,7 +23,7 @@ _TO_SEMICOLONS = bytes.maketrans(b",/\t", b";;;")
 class Cutter:
     """Cuts one file into records, and counts those that are damaged."""
 
-    sensor = PARSIVEL
+    sensor, wrapper = PARSIVEL, "numbered"
 
     def __init__(self, context: Context) -> None:
         self.clock = stamps.NONE

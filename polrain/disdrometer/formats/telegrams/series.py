@@ -1,6 +1,7 @@
 """Series: the records of one instrument, from one file or many, on their way to spectra."""
 
 from array import array
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Series:
         self._screen, self.context = optical.Screen(sensor, context), context
         self.sensor = self._screen.sensor
         self.instrument, self.clock = "", stamps.NONE
+        self.wrapper: Hashable = None  # files that differ in it may differ in their interval
         self._log = ReadLog()
         self._stamps: list[str] = []
         self._stated = array("d")  # interval, rate and weather, for each record in turn
@@ -80,7 +82,7 @@ class Series:
             log.count("damaged records", np.count_nonzero(~whole))
             drops = optical.Tally._make(values[whole] for values in drops)
             end, interval, rate, weather = end[whole], interval[whole], rate[whole], weather[whole]
-        binned = self._screen.to_binned(drops, interval, weather)
+        binned = self._screen.to_binned(drops, interval, weather, end)
         binned.time = None if end is None else dates.after(end, -interval)
         binned.own_rate, binned.instrument = rate, self.instrument
         return binned
