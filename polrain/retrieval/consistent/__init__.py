@@ -21,7 +21,7 @@ from polrain.arrays import FloatArray, labelled
 from polrain.fitting import Coefficients
 from polrain.retrieval import rays
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.echo import Classes
+from polrain.retrieval.consistent.gates import Rays
 from polrain.retrieval.consistent.sweep import Given, solve
 from polrain.retrieval.flags import FlagArray
 
@@ -99,8 +99,8 @@ def consistent_correction(
     mask = 1.0 if rain is None else rain
     shape, (zh, zdr, phase, liquid) = rays.as_rays(zh=zh, zdr=zdr, phase=phase, rain=mask)
     rays.gates_in(0, spacing)
-    classes = Classes(np.zeros(zh.shape, dtype=bool), ~(liquid > 0))
-    curves, level = RainCurves.of(coefficients), np.ones(len(zh))
-    fields = solve(zh, zdr, phase, classes, level, spacing, Given(), curves)[0]
+    other, frozen, level = np.zeros(zh.shape, dtype=bool), ~(liquid > 0), np.ones(len(zh))
+    given = Rays(zh, zdr, phase, other, frozen, level, spacing)
+    fields, _ = solve(given, Given(), RainCurves.of(coefficients))
     names = ("PHIDP_CORR", *(name.upper() for name in Consistent._fields[1:]))
     return Consistent(*(fields[name].reshape(shape) for name in names))

@@ -21,7 +21,7 @@ RELATIONS = (
     "rate_zh_zdr_quartic",
     "dm_zdr",
 )
-STEPS = 4096
+STEPS, NODES = 4096, 257  # entries of a table, and points at which its relation is evaluated
 GRIDS = {"zdr": (0.0, 8.0), "zh": (-20.0, 80.0), "log_kdp": (-8.0, 4.0)}
 UNSTATED_RANGES = {"zdr": (0.0, 4.0), "zh": (0.0, 60.0)}  # for a table that states none
 
@@ -80,6 +80,11 @@ class RainCurves:
     rate_scatter: float
     dm_scatter: float
 
+    @property
+    def kdp_scale(self) -> float:
+        """The K_dp of rain of 50 dBZ and 1 dB, degrees per km: about the frequency in GHz."""
+        return float(from_db(50.0) * np.exp(self.log_kdp(np.ones(1))[0]))
+
     @classmethod
     def of(cls, table: Coefficients) -> "RainCurves":
         alpha, beta = table["ah_kdp"]["alpha"], table["adp_kdp"]["beta"]
@@ -128,7 +133,8 @@ class RainCurves:
 
 def _tabulated(fit: Fit, name: str, others: dict[str, float]) -> FloatArray:
     low, high = fit.ranges.get(name, UNSTATED_RANGES[name])
-    values = fit(**others | {name: np.clip(np.linspace(*GRIDS[name], STEPS + 1), low, high)})
+    nodes = np.linspace(low, high, NODES)
+    values = fit(**others | {name: nodes})
     if not (high > low and np.isfinite(values).all()):
         raise PolrainError(f"{fit.name} is not defined over all of its range")
-    return values
+    return np.interp(np.linspace(*GRIDS[name], STEPS + 1), nodes, values)

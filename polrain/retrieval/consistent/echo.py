@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray
-from polrain.retrieval.consistent.track import Track
-from polrain.retrieval.phase import MIN_RHOHV, SURE_RHOHV
+from polrain.retrieval.consistent.noise import differences, typical
+from polrain.retrieval.consistent.track import Track, ramp
+from polrain.retrieval.phase import MIN_RHOHV, SURE_RHOHV, wrap
 
 TEXTURE_GATES = 2.0  # to either side, over which textures are taken
 # Rain has under 1.5 dB, 0.6 dB and 8° of texture on the real sweeps; ground has several times that.
 CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE = 3.0, 1.5, 15.0
+WILDEST = 2.5  # times such a limit that a gate counts for, so that one gate makes no texture
 # Insects are weak, flat and unlike each other.
 INSECT_ZH, INSECT_ZDR, INSECT_RHOHV = 28.0, 2.5, 0.93
 LIGHT_RAIN = (15.0, 30.0)  # dBZ
 LIGHT_RAIN_ZDR = 0.3  # dB, the median of four disdrometer records
+FEWEST_LIGHT_GATES = 100  # that show the sweep's own
 
 LAYER = 100.0  # m, in which the melting layer is sought
 MELTING_ZH = 20.0  # dBZ, from which ρ_hv is not lowered by noise
@@ -26,17 +29,24 @@ DIP_REACH = 15  # layers within which it must do so
 FEWEST_RAYS = 5  # that must cross each layer
 HIGHEST_MELTING = 6000.0  # m
 MELTING_DEPTH = 1000.0  # m below the freezing height, with the beam's own depth
-FULL_DIP = 0.05  # of ρ_hv, in the middle of a bright band
+BRIGHT_BAND_DIP = (0.01, 0.05)  # of ρ_hv, at the edge of a bright band and in its middle
+RECOVERY = 0.75  # share of the dip that ρ_hv has regained at the top of the layer
+DIP_GATES = 4.0  # to either side, over which ρ_hv is averaged
+PUREST, PURE_RHOHV = 0.7, 0.99  # the quantile of ρ_hv that is rain alone, and its usual value
+UNKNOWN_ICE = (2500.0, 4000.0)  # m, over which echo comes to be doubted when no layer is found
+RESONANT_ZH = (32.0, 42.0)  # dBZ, over which large drops come to lower ρ_hv themselves
 
 
-class Classes(NamedTuple):
-    """Per gate: echo that is not weather, ice, and how fully snow melts there, from 0 to 1."""
+class Mixture(NamedTuple):
+    """What else the weather of each gate may hold.
 
-    other: BoolArray
-    frozen: BoolArray
-    rhohv: FloatArray | None = None
-    height: FloatArray | None = None
-    freezing_height: float = np.nan
+    `melting` is how fully it is a bright band, and `aloft` the chance that it lies above a freezing
+    height that is unknown; both run from 0 to 1. `impurity` is the dip of ρ_hv in weak echo.
+    """
+
+    melting: FloatArray
+    aloft: FloatArray
+    impurity: FloatArray
 
 
 def not_weather(
@@ -50,27 +60,26 @@ def not_weather(
     """Echo that is decorrelated, as rough as ground, or like insects. Arrays are (rays, gates)."""
     other = np.isfinite(zh) & np.less(1 if rhohv is None else rhohv, MIN_RHOHV)
     at = np.flatnonzero(np.isfinite(zh))
-    track = Track(at // zh.shape[1], at % zh.shape[1] * spacing)
-    joined, length = track.step < 1.5 * spacing, TEXTURE_GATES * spacing
+    track, length = Track.of(at, zh.shape[1], spacing), TEXTURE_GATES * spacing
     zh, zdr, phase = zh.take(at), zdr.take(at), phase.take(at)
     rhohv = np.full(len(at), np.nan) if rhohv is None else rhohv.take(at)
 
-    def rough(values: FloatArray, limit: float, period: float = 0) -> BoolArray:
-        bend = np.zeros(len(values))
-        steps = np.where(joined[1:], np.diff(values), np.nan)
-        if period:
-            steps -= period * np.rint(steps / period)
-        # One wild gate makes no texture, and a trend makes none.
-        bend[1:-1] = np.minimum(np.abs(np.diff(steps)) / (2 * limit), 2.5) - 1
-        return track.local_sum(np.nan_to_num(bend), length) > 0
+    def is_high_nearby(excess: FloatArray) -> BoolArray:
+        excess[np.isnan(excess)] = 0
+        return track.local_sum(excess, length) > 0
 
-    ground = rough(zh, CLUTTER_ZH_TEXTURE) & (
-        rough(zdr, CLUTTER_ZDR_TEXTURE) | rough(phase, CLUTTER_PHASE_TEXTURE, fold)
-    )
+    def is_rough(values: FloatArray, limit: float, period: float | None = None) -> BoolArray:
+        """Second differences ignore a trend. Their mean size is twice a noise's deviation."""
+        bend = differences(values, track, 2)
+        bend = np.abs(bend if period is None else wrap(bend, period)) * (0.5 / limit)
+        return is_high_nearby(np.minimum(bend, WILDEST) - 1)
+
+    ground = is_rough(zdr, CLUTTER_ZDR_TEXTURE) | is_rough(phase, CLUTTER_PHASE_TEXTURE, fold)
+    ground &= is_rough(zh, CLUTTER_ZH_TEXTURE)
     light = (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1]) & (rhohv > SURE_RHOHV) & np.isfinite(zdr)
-    usual = np.median(zdr[light][::5]) if light.sum() > 100 else LIGHT_RAIN_ZDR
-    flat = track.local_sum(np.nan_to_num(np.clip(zdr - usual - INSECT_ZDR, -2, 2)), length) > 0
-    alike = track.local_sum(np.nan_to_num(np.maximum(rhohv - INSECT_RHOHV, -0.1)), length) > 0
+    usual = typical(zdr, light) if light.sum() >= FEWEST_LIGHT_GATES else LIGHT_RAIN_ZDR
+    flat = is_high_nearby(np.clip(zdr - (usual + INSECT_ZDR), -INSECT_ZDR, INSECT_ZDR))
+    alike = is_high_nearby(np.maximum(rhohv, MIN_RHOHV) - INSECT_RHOHV)
     other.reshape(-1)[at[ground | (flat & ~alike & (zh < INSECT_ZH))]] = True
     return other
 
@@ -94,6 +103,23 @@ def find_freezing_height(
         below, above = profile[max(0, index - DIP_REACH) : index], profile[index:][:DIP_REACH]
         dip = np.minimum(np.fmax.reduce(below), np.fmax.reduce(above)) - profile[index]
         if dip > best:
-            recovered = above >= profile[index] + 0.75 * dip
+            recovered = above >= profile[index] + RECOVERY * dip
             best, top = dip, (index + recovered.argmax() + 0.5) * LAYER
     return float(top)
+
+
+def mixture_of(
+    zh: FloatArray, rhohv: FloatArray, height: FloatArray, freezing_height: float, track: Track
+) -> Mixture:
+    """From the corrected Z_h, and the dip of ρ_hv below that of the sweep's purest rain."""
+    known = np.isfinite(rhohv)
+    rain = known & (zh > MELTING_ZH) & ~(height > freezing_height)
+    usual = min(typical(rhohv, rain, PUREST), 1) if rain.any() else PURE_RHOHV
+    dip = track.local_mean(np.where(known, usual - rhohv, 0), DIP_GATES * track.spacing, known)
+    melting = aloft = np.zeros(len(zh))
+    if np.isfinite(freezing_height):
+        depth = freezing_height - height
+        melting = ramp(dip, BRIGHT_BAND_DIP) * ((depth >= 0) & (depth < MELTING_DEPTH))
+    else:
+        aloft = ramp(np.fmax(height, 0), UNKNOWN_ICE)
+    return Mixture(melting, aloft, np.maximum(dip, 0) * (1 - ramp(zh, RESONANT_ZH)))

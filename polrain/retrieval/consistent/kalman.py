@@ -6,38 +6,50 @@ variance; going back, r and N are the score and the information of the data that
 
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
-from polrain.retrieval.consistent.smoother import MEASUREMENTS, SIZE, SUMS
+from polrain.retrieval.consistent.smoother import (
+    DECAY,
+    FIRST_EQUATION,
+    MEASUREMENTS,
+    NOISE,
+    SIZE,
+    SUMS,
+    WEIGHT,
+)
 from polrain.retrieval.consistent.vectors import add, add_outer, dot, product, scale
 
 
 @compiled
 def filter_and_smooth(
     bounds: IntArray,
-    rows: FloatArray,
-    weight: FloatArray,
-    decay: FloatArray,
-    noise: FloatArray,
+    places: IntArray,
+    table: FloatArray,
     means: FloatArray,
     covariances: FloatArray,
     state: FloatArray,
     variance: FloatArray,
     scores: FloatArray,
     informations: FloatArray,
+    tables: FloatArray,
     kept: FloatArray,
     gains: FloatArray,
     innovations: FloatArray,
     work: FloatArray,
 ) -> None:
-    """`rows[t]` holds the misfits, the rises G and the wanted quantities. See `smooth`."""
+    """The equations are the misfits z, then the rises G and the wanted quantities. See `smooth`."""
     w = work[0]
     for ray in range(len(bounds) - 1):
         first, a = bounds[ray], means[ray]
+        for entry in range(len(places)):
+            row, column = places[entry, 0], places[entry, 1]
+            for t in range(first, bounds[ray + 1]):
+                tables[t - first, row, column] = table[entry, t]
         for t in range(first, bounds[ray + 1]):
-            P, G = covariances[ray], rows[t, MEASUREMENTS:]
+            P, rows = covariances[ray], tables[t - first]
+            G = rows[FIRST_EQUATION + MEASUREMENTS :]
             for m in range(MEASUREMENTS):
-                z, Pz = rows[t, m], gains[t - first, m]
+                z, Pz = rows[FIRST_EQUATION + m], gains[t - first, m]
                 product(Pz, P, z)
-                precision = weight[t, m] / (1 + weight[t, m] * dot(z, Pz))  # 1 / F
+                precision = rows[WEIGHT, m] / (1 + rows[WEIGHT, m] * dot(z, Pz))  # 1 / F
                 v = -dot(z, a)
                 add(a, v * precision, Pz)
                 add_outer(P, -precision / 2, Pz, Pz)
@@ -56,17 +68,18 @@ def filter_and_smooth(
             for s in range(SUMS):
                 for i in range(s + 1, SIZE):
                     P[s, i] = P[i, s]
-            scale(P, P, decay[t])
+            scale(P, P, rows[DECAY])
             for i in range(SIZE):
-                a[i] *= decay[t, i]
-                P[i, i] += noise[t, i]
+                a[i] *= rows[DECAY, i]
+                P[i, i] += rows[NOISE, i]
 
         r, N = scores[ray], informations[ray]
         for t in range(bounds[ray + 1] - 1, first - 1, -1):
-            P, G = kept[t - first], rows[t, MEASUREMENTS:]
-            scale(N, N, decay[t])
+            P, rows = kept[t - first], tables[t - first]
+            G = rows[FIRST_EQUATION + MEASUREMENTS :]
+            scale(N, N, rows[DECAY])
             for i in range(SIZE):
-                r[i] *= decay[t, i]
+                r[i] *= rows[DECAY, i]
             # N becomes (I + G)' N (I + G), which is N + G'W + W'G.
             for s in range(SUMS):
                 a[s] = r[s]
@@ -84,7 +97,7 @@ def filter_and_smooth(
                 product(work[1], N, w)
                 variance[q, t] = dot(w, G[SUMS + q]) - dot(w, work[1])
             for m in range(MEASUREMENTS - 1, -1, -1):
-                z, Pz = rows[t, m], gains[t - first, m]
+                z, Pz = rows[FIRST_EQUATION + m], gains[t - first, m]
                 v, precision = innovations[t - first, m, 0], innovations[t - first, m, 1]
                 add(r, precision * (v - dot(r, Pz)), z)
                 product(w, N, Pz)

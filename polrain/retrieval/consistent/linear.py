@@ -1,12 +1,12 @@
 """Linear: a quantity with its derivatives, so that the forward model reads as plain equations."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from polrain.arrays import FloatArray
 
 Number = FloatArray | float
+ITSELF = 1.0  # the slope of a state with respect to itself
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,11 @@ class Linear:
 
     __array_ufunc__ = None  # an array on the left then leaves the operation to this class
 
-    def through(self, value: FloatArray, slope: Number) -> "Linear":
+    def through(self, value: Any, slope: Number) -> "Linear":
         """A function of this quantity, given the function's value and slope."""
-        return Linear(value, {state: own * slope for state, own in self.slopes.items()})
+        return Linear(
+            value, {s: slope if own is ITSELF else own * slope for s, own in self.slopes.items()}
+        )
 
     def __add__(self, other: "Linear | Number") -> "Linear":
         if not isinstance(other, Linear):
@@ -33,7 +35,7 @@ class Linear:
     def __mul__(self, other: "Linear | Number") -> "Linear":
         if not isinstance(other, Linear):
             return self.through(self.value * other, other)
-        return self * other.value + other.through(np.zeros(1), self.value)
+        return self * other.value + other.through(0, self.value)
 
     def __sub__(self, other: "Linear | Number") -> "Linear":
         return self + other * -1.0

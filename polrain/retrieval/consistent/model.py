@@ -8,7 +8,7 @@ import numpy as np
 from polrain.arrays import DB_PER_NEPER, FloatArray, from_db, to_db
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.linear import Linear
+from polrain.retrieval.consistent.linear import ITSELF, Linear
 from polrain.retrieval.consistent.segments import Segments
 
 
@@ -39,7 +39,8 @@ class Working(NamedTuple):
     """The point about which the model is made linear.
 
     `state` is (states, segments). `kdp` is the segments' K_dp, and `loss` and `differential_loss`
-    what each of them takes, in dB. `hail` is the probability of hail.
+    what each of them takes, in dB. `hail` is the probability of hail. The misfits are the last
+    solution's, model less measurement.
     """
 
     state: FloatArray
@@ -47,6 +48,8 @@ class Working(NamedTuple):
     loss: FloatArray
     differential_loss: FloatArray
     hail: FloatArray
+    phase_misfit: FloatArray
+    zdr_misfit: FloatArray
 
 
 class Prediction(NamedTuple):
@@ -65,7 +68,12 @@ class Prediction(NamedTuple):
 
 
 def unknown(working: Working, state: State) -> Linear:
-    return Linear(working.state[state], {int(state): 1.0})
+    return Linear(working.state[state], {int(state): ITSELF})
+
+
+def hail_share(working: Working) -> FloatArray:
+    """The share of the `brightness` that is not the rain's."""
+    return working.state[State.HAIL] + assume.HAIL_SHARE * working.hail
 
 
 def brightness(zh: FloatArray) -> FloatArray:
@@ -94,7 +102,8 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
     zh = x[State.PIA] - x[State.ZH_BIAS] - hail
     zh += segments.zh + working.loss / 2 - assume.BRIGHT_BAND * segments.melting
 
-    heavy = np.clip((zh.value - assume.LIGHT_ZH) / (assume.HEAVY_ZH - assume.LIGHT_ZH), 0, 1)
+    light_zh, heavy_zh = assume.LIGHT_AND_HEAVY_ZH
+    heavy = np.clip((zh.value - light_zh) / (heavy_zh - light_zh), assume.TILT_FLOOR, 1)
     # More K_dp than the echo predicts means heavier rain, and so larger drops.
     usual = curves.usual_zdr.linear(
         zh + x[State.KDP] * (assume.KDP_IN_SIZE * DB_PER_NEPER * liquid)
@@ -120,7 +129,7 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
     alpha = curves.alpha.linear(drops) * (x[State.ALPHA] + 1) * wet
     beta = curves.beta.linear(drops) * (x[State.BETA] + 1)
     loss, differential_loss = (
-        turn * (ratio.value * lossy) + ratio.through(0 * about, about) for ratio in (alpha, beta)
+        turn * (ratio.value * lossy) + ratio.through(0, about) for ratio in (alpha, beta)
     )
 
     delta = curves.delta.linear(drops) * (liquid * (1 - working.hail))
@@ -137,4 +146,4 @@ def _with_round_hail(size: Linear, hail: Linear) -> Linear:
     mixed = 1 - rain * (1 - vertical)
     value = size.value - np.clip(size.value, -5, 6) - to_db(mixed)
     by_size = size.through(value, rain * vertical / mixed)
-    return by_size + hail.through(np.zeros(1), -rain * (1 - vertical) / mixed)
+    return by_size + hail.through(0, -rain * (1 - vertical) / mixed)

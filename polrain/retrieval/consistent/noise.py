@@ -1,130 +1,152 @@
 """The noise of the measured fields and its correlation, found from the fields themselves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from polrain.arrays import BoolArray, FloatArray
+from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
-from polrain.retrieval.consistent.track import Track
+from polrain.retrieval.consistent.track import Track, changes
 
-SAMPLE = 12_000  # gates from which a sweep's statistics are taken
-FEWEST = 30  # values that a statistic needs
-LONGEST_CORRELATION = 0.4  # km, and at least 4 gates
-LEAST_CORRELATION = 0.07  # below which a correlation is taken as sampling error
+SAMPLE = 8000  # gates from which a sweep's statistics are taken
+FEWEST = 15  # values that a statistic needs
+ENOUGH = 300  # gates that matter, for the others to be left out
+LONGEST_CORRELATION = 0.4  # km
+LAGS = (4, 16)  # the fewest and the most gates that this may be
+CORRELATIONS = (0.07, 0.95)  # below the first a correlation is sampling error
 WINDOW = 8  # gates over which the local noise is averaged, to either side
 SWEEP_WEIGHT = 10  # gates that the sweep's usual noise counts as, in the local noise
-STIFFNESSES = [(1, 2.0**n) for n in range(-2, 5)] + [(2, 2.0**n) for n in range(-3, 15)]
+WILD = 5.0  # standard deviations that a misfit counts for at most
+# Whittaker's smoothers to choose from, as the order of the differences and their weight.
+SMOOTHERS = [(1, 2.0**n) for n in range(-2, 3)] + [(2, 2.0**n) for n in range(-3, 15)]
 _WAVES = (np.arange(256) + 0.5) * np.pi / 256  # radians per gate
+_DIFFERENCE = np.square(2 * np.sin(_WAVES / 2))  # the gain in power of one difference
 
 
 @dataclass(frozen=True)
-class Noise:
-    """The `correlation` of the noise at lags of 1, 2, ... gates, which all fields share."""
+class Correlation:
+    """Of the noise at lags of 1, 2, ... gates. All fields share it, since the pulse sets it."""
 
-    correlation: FloatArray
+    by_lag: FloatArray
 
     @classmethod
-    def of(cls, phase: FloatArray, spacing: float) -> "Noise":
+    def of(cls, phase: FloatArray, track: Track) -> "Correlation":
         """From second differences of the phase, whose variance at lag l is σ²(6 - 8ρ_l + 2ρ_2l)."""
-        longest = max(4, min(round(LONGEST_CORRELATION / spacing), 16))
-        lags = range(1, longest + 1)
-        bends = [phase[2 * n :] - 2 * phase[n:-n] + phase[: -2 * n] for n in lags]
-        variances = [mean_square(bend) for bend in bends]
-        correlation = np.zeros(2 * longest + 1)
+        longest = int(np.clip(round(LONGEST_CORRELATION / track.spacing), *LAGS))
+        sample = _some_rays(np.flatnonzero(np.isfinite(phase)), track, 3 * SAMPLE)
+        phase, run = phase[sample], np.cumsum(~track.select(sample).joined)
+        variances = []
+        for lag in range(1, longest + 1):
+            bend = (
+                phase[2 * lag :] - 2 * phase[lag:-lag] + phase[: -2 * lag]
+                if len(phase) > 2 * lag
+                else phase[:0]
+            )
+            variances.append(mean_square(bend[run[2 * lag :] == run[: len(bend)]]))
+        by_lag = np.zeros(2 * longest + 1)
         if np.min(variances) > 0:
-            for lag in reversed(lags[:-1]):
+            for lag in range(longest - 1, 0, -1):
                 share = variances[lag - 1] / variances[-1]
-                correlation[lag] = min((6 + 2 * correlation[2 * lag] - 6 * share) / 8, 0.95)
-        falling = np.minimum.accumulate(correlation[1:])
-        return cls(falling[falling > LEAST_CORRELATION])
+                by_lag[lag] = min((6 + 2 * by_lag[2 * lag] - 6 * share) / 8, CORRELATIONS[1])
+        falling = np.minimum.accumulate(by_lag[1:])
+        return cls(falling[falling > CORRELATIONS[0]])
 
-    @property
+    @cached_property
     def spectrum(self) -> FloatArray:
-        """The power at each of `_WAVES`, with a mean of 1."""
-        lags = np.arange(1, len(self.correlation) + 1)
-        return np.maximum(1 + 2 * self.correlation @ np.cos(np.outer(lags, _WAVES)), 0.02)
+        """The noise's power at each of `_WAVES`, with a mean of 1."""
+        lags = np.arange(1, len(self.by_lag) + 1)
+        return np.maximum(1 + 2 * self.by_lag @ np.cos(np.outer(lags, _WAVES)), 0.02)
 
     @property
     def inflation(self) -> float:
         """How much more a long mean varies than that of independent gates."""
-        return 1 + 2 * float(self.correlation.sum())
+        return 1 + 2 * float(self.by_lag.sum())
 
     def gain(self, order: int) -> float:
         """The variance of differences of this order, over that of the noise."""
-        return float(np.mean(self.spectrum * (2 * np.sin(_WAVES / 2)) ** (2 * order)))
+        return float(np.mean(self.spectrum * _DIFFERENCE**order))
 
-    def variance(
-        self, values: FloatArray, track: Track, spacing: float, usual: float
-    ) -> FloatArray:
-        """Each gate's variance, from second differences nearby. `usual` serves if there are few."""
-        squares = np.square(_differences(values, track, spacing, 2))
-        known = np.isfinite(squares)
-        if known.sum() >= FEWEST:
-            usual = mean_square(np.sqrt(squares[:: 1 + len(squares) // SAMPLE])) / self.gain(2)
-        total = track.local_sum(np.where(known, squares, 0), WINDOW * spacing) / self.gain(2)
-        count = track.local_sum(1.0 * known, WINDOW * spacing)
-        return (total + SWEEP_WEIGHT * usual) / (count + SWEEP_WEIGHT)
 
-    def denoised(
-        self,
-        values: FloatArray,
-        weight: FloatArray,
-        track: Track,
-        spacing: float,
-        matters: BoolArray,
-    ) -> tuple[FloatArray, float]:
-        """Whittaker's smoother, and the variance of the error that it leaves.
+def local_variance(
+    values: FloatArray, track: Track, correlation: Correlation, least: float, usual: float
+) -> FloatArray:
+    """Each gate's variance, from second differences nearby and, less so, in the whole sweep.
 
-        Its order and stiffness give the least error at the gates that matter, by Stein's unbiased
-        estimate of that error. A field without noise comes back as it is.
-        """
-        joined = track.step < 1.5 * spacing
-        matters = (matters if matters.sum() > 10 * FEWEST else True) & (weight > 0.1)
-        near = np.flatnonzero(track.local_sum(1.0 * matters, 4 * spacing) > 0.5)
-        near = near[track.ray[near] % (1 + len(near) // SAMPLE) == 0]
-        sample, own, matters = values[near], weight[near], matters[near]
-        linked = joined[near] & (np.diff(near, prepend=-2) == 1)
-        rough = _differences(
-            np.where(matters, sample, np.nan),
-            Track(track.ray[near], track.distance[near]),
-            spacing,
-            3,
-        )
-        variance = mean_square(rough) / self.gain(3)
-        if not variance > 1e-8:
-            return values, 0.0
-        best, least, spectrum = None, variance, self.spectrum
-        for order, stiffness in STIFFNESSES:
-            misfit = np.square(sample - _whittaker(sample, own, linked, order, stiffness))[matters]
-            response = 1 / (1 + stiffness * (2 * np.sin(_WAVES / 2)) ** (2 * order))
-            risk = np.minimum(misfit, 25 * variance).mean()
-            risk += variance * (2 * np.mean(response * spectrum) - 1)
-            if risk < least:
-                best, least = (order, stiffness), risk
-                left = variance * np.mean(response * spectrum)
-        if best is None:
-            return values, variance
-        return _whittaker(values, weight, joined, *best), float(left)
+    `least` and `usual` are standard deviations. The second serves if there are too few values.
+    """
+    bend = differences(values, track, 2) / np.sqrt(correlation.gain(2))
+    known, length = np.isfinite(bend), WINDOW * track.spacing
+    of_sweep = np.nan_to_num(mean_square(_thinned(bend[known])), nan=usual**2)
+    total = track.local_sum(np.where(known, np.square(bend), 0), length) + SWEEP_WEIGHT * of_sweep
+    return np.maximum(total / (track.local_sum(known, length) + SWEEP_WEIGHT), least**2)
+
+
+def denoised(
+    values: FloatArray,
+    weight: FloatArray,
+    track: Track,
+    correlation: Correlation,
+    matters: BoolArray,
+) -> tuple[FloatArray, float]:
+    """The values through Whittaker's smoother, and the variance of the error that it leaves.
+
+    The smoother is the one with the least error at the gates that matter, by Stein's unbiased
+    estimate of that error. A field without noise comes back as it is.
+    """
+    counted = weight > 0.1
+    matters = matters & counted if (matters & counted).sum() > ENOUGH else counted
+    near = _some_rays(np.flatnonzero(maximum_filter1d(matters, WINDOW + 1)), track, SAMPLE)
+    sample, own, matters, part = values[near], weight[near], matters[near], track.select(near)
+    rough = differences(np.where(matters, sample, np.nan), part, 3)
+    variance = mean_square(rough) / correlation.gain(3)
+    if not variance > 1e-8:
+        return values, 0.0
+    best, least, left = None, variance, variance
+    for order, stiffness in SMOOTHERS:
+        misfit = (sample - _whittaker(sample, own, part.joined, order, stiffness))[matters]
+        passed = variance * np.mean(correlation.spectrum / (1 + stiffness * _DIFFERENCE**order))
+        risk = np.minimum(np.square(misfit), WILD**2 * variance).mean() + 2 * passed - variance
+        if risk < least:
+            best, least, left = (order, stiffness), risk, passed
+        elif order == 2 and risk > 2 * variance:
+            break  # stiffer ones are worse still
+    return values if best is None else _whittaker(values, weight, track.joined, *best), float(left)
 
 
 def mean_square(values: FloatArray) -> float:
     """The variance of normal values about zero, unmoved by wild ones; NaN if there are few."""
-    squares = np.square(values[np.isfinite(values)])
-    if len(squares) < FEWEST // 2:
+    squares = np.sort(np.square(values[np.isfinite(values)]))
+    if len(squares) < FEWEST:
         return np.nan
-    # A normal variable has 0.455 of its variance as the median square, and 0.973 within 3σ.
-    limit = 9 * max(np.median(squares) / 0.455, np.quantile(squares, 0.8) / 1.642)
+    # Of a normal variable's squares, 80% lie below 1.642 σ². Those within 3σ have a mean of 0.973.
+    limit = 9 * squares[int(0.8 * len(squares))] / 1.642
     return float(squares[squares <= limit].mean() / 0.973)
 
 
-def _differences(values: FloatArray, track: Track, spacing: float, order: int) -> FloatArray:
-    """Centred differences, NaN where they would span a gap or two rays."""
-    result = np.full(len(values), np.nan)
-    steps = np.where(track.step[1:] < 1.5 * spacing, np.diff(values), np.nan)
+def typical(values: FloatArray, used: BoolArray, quantile: float = 0.5) -> float:
+    """A quantile of the values that are used, or of all of them if none is."""
+    sample = np.sort(_thinned(values[used] if used.any() else values))
+    return float(sample[int(quantile * len(sample))])
+
+
+def differences(values: FloatArray, track: Track, order: int) -> FloatArray:
+    """Differences about each gate, NaN where they would span a gap or two rays."""
+    steps = track.steps(values)
+    steps[~track.joined] = np.nan
     inner = np.diff(steps, order - 1)
-    result[1 : 1 + len(inner)] = inner
-    return result
+    return np.concatenate([inner, np.full(len(values) - len(inner), np.nan)])
+
+
+def _thinned(values: FloatArray) -> FloatArray:
+    return values[:: 1 + len(values) // SAMPLE]
+
+
+def _some_rays(places: IntArray, track: Track, most: int) -> IntArray:
+    """About `most` of these places, as whole rays."""
+    ray, stride = np.cumsum(changes(track.ray[places])) - 1, 1 + len(places) // most
+    return places[ray == ray // stride * stride]
 
 
 def _whittaker(

@@ -1,6 +1,6 @@
 """How far the state may stray along a ray, and the weights that make the loss robust.
 
-A spread that grows with the departure already found is Student's t, solved by reweighting.
+A variance that grows with the departure already found is Student's t, solved by reweighting.
 """
 
 from typing import NamedTuple
@@ -12,16 +12,24 @@ from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.model import Prediction, State, Working, small_drops
 from polrain.retrieval.consistent.segments import Segments
-from polrain.retrieval.consistent.smoother import SIZE
 
 
 class Process(NamedTuple):
-    """The `decay` and `noise` of each step, as (segments, states), and the local `variance`s."""
+    """By state, the `decay` and `noise` of the step after each segment.
 
-    decay: FloatArray
-    noise: FloatArray
+    `variance` is that of the states which decay. The phase is `disturbed` where it has a step that
+    the echo cannot explain.
+    """
+
+    decay: dict[State, FloatArray]
+    noise: dict[State, FloatArray]
     variance: dict[State, FloatArray]
     disturbed: BoolArray
+
+
+def student(variance: FloatArray, square: FloatArray, tails: float) -> FloatArray:
+    """The variance to go on with after a departure of this `square`; it never shrinks."""
+    return np.maximum(variance, (tails * variance + square) / (tails + 1))
 
 
 def process_of(
@@ -33,81 +41,54 @@ def process_of(
     curves: RainCurves,
 ) -> Process:
     """`blocked` is each segment's probability of blockage. `slack` widens what rain may explain."""
-    track, state, hail, frozen = segments.track, working.state, working.hail, segments.frozen
-
-    def robust(variance: FloatArray, number: State, tails: float, length: float) -> FloatArray:
-        found = track.local_mean(np.square(state[number]) / variance, length, segments.length)
-        return variance * np.maximum((tails + found) / (tails + 1), 1)
-
-    blind = np.maximum(segments.bridged, 0.5 * np.isinf(segments.zdr_variance))
-    in_rain = (
-        assume.KDP_SPREAD**2
-        + (assume.KDP_SCATTER_SHARE * curves.kdp_scatter) ** 2
-        + np.square(assume.SMALL_DROP_KDP_SPREAD * small_drops(predicted.size.value))
-        + np.square(assume.BLIND_KDP_SPREAD * blind)
-        + np.square(assume.MELTING_KDP_SPREAD * np.maximum(segments.melting, segments.aloft))
-    )
-    in_ice = (assume.ICE_KDP_SPREAD * 1e5 * np.exp(curves.log_kdp(np.ones(1)))) ** 2
-    kdp = robust(np.where(frozen, in_ice, in_rain), State.KDP, assume.KDP_TAILS, 1.0)
-    ripple = (
-        assume.LEAST_RIPPLE**2
-        + np.square(assume.DELTA_SPREAD * predicted.delta)
-        + np.square(assume.IMPURE_PHASE * segments.impurity)
-        + np.square(assume.HAIL_DELTA_SPREAD * hail)
-        + np.square(assume.MELTING_DELTA_SPREAD * segments.melting)
-    )
-    size = np.square(curves.zdr_spread(predicted.zh.value))
-    variance = {
-        State.SIZE: robust(size, State.SIZE, assume.TAILS, 1.0),
-        State.KDP: np.where(frozen, kdp, np.minimum(kdp, in_rain + assume.MOST_KDP_SPREAD**2)),
-        State.RIPPLE: robust(ripple, State.RIPPLE, assume.TAILS, 1.0),
-        State.HAIL: np.square(assume.HAIL_SUSPICION + assume.HAIL_SPREAD * np.sqrt(hail)),
-    }
+    frozen, ripple = segments.frozen, _ripple(segments, working, predicted)
+    variance = _variances(segments, working, predicted, ripple, curves)
     memory = {
         State.SIZE: assume.SIZE_MEMORY,
         State.KDP: np.where(frozen, assume.ICE_MEMORY, assume.KDP_MEMORY),
         State.RIPPLE: assume.RIPPLE_MEMORY,
         State.HAIL: assume.HAIL_MEMORY,
     }
-    decay, noise = np.ones((len(hail), SIZE)), np.zeros((len(hail), SIZE))
-    ahead, same_class = np.roll(track.step, -1), frozen == np.roll(frozen, -1)
-    for number, own in variance.items():
-        kept, following = np.exp(-ahead / memory[number]) * same_class, np.roll(own, -1)
-        decay[:, number] = kept * np.sqrt(following / own)
-        noise[:, number] = following * (1 - kept**2)
+    decay, noise = {}, {}
+    ahead, same_class = _following(segments.track.step), frozen == _following(frozen)
+    for state, own in variance.items():
+        kept = np.exp(-ahead / memory[state]) * same_class
+        decay[state] = kept * np.sqrt(_following(own) / own)
+        noise[state] = _following(own) * (1 - kept**2)
 
-    ahead = np.nan_to_num(ahead, posinf=0)
-    jumps = np.roll(_unexplained(segments, working, predicted, ripple, slack), -1)
-    noise[:, State.PHASE] = assume.DRIFT * ahead + jumps
-    noise[:, State.ZH_BIAS] = assume.BLOCKAGE_DRIFT * blocked * ahead
+    ahead[np.isinf(ahead)] = 0
+    jumps = unexplained(segments, working, predicted, ripple, slack)
+    noise[State.PHASE] = assume.DRIFT * ahead + _following(jumps)
+    noise[State.ZH_BIAS] = assume.BLOCKAGE_DRIFT * blocked * ahead
+    # Errors of α and β that stay alike over a length add up as if they were that much larger.
     repeats = 2 * assume.LOSS_MEMORY / segments.length
-    mixed = np.square(assume.HAIL_LOSS_SPREAD * np.maximum(hail, segments.melting))
-    for number, loss, spread in (
+    of_ice = np.square(assume.WET_ICE_LOSS_SPREAD * np.maximum(working.hail, segments.melting))
+    for state, loss, spread in (
         (State.PIA, working.loss, assume.LOCAL_ALPHA_SPREAD),
         (State.PIDA, working.differential_loss, assume.LOCAL_BETA_SPREAD),
     ):
-        noise[:, number] = np.square(loss) * (spread**2 + mixed) * repeats
-    return Process(
-        decay, noise, variance, np.maximum(jumps, np.roll(jumps, 1)) > assume.DISTURBED**2
-    )
+        noise[state] = np.square(loss) * (spread**2 + of_ice) * repeats
+    disturbed = np.maximum(jumps, _following(jumps)) > assume.DISTURBED**2
+    return Process(decay, noise, variance, disturbed)
 
 
-def misfit_variances(
-    segments: Segments, working: Working, misfits: tuple[FloatArray, FloatArray]
-) -> tuple[FloatArray, FloatArray]:
+def misfit_variances(segments: Segments, working: Working) -> tuple[FloatArray, FloatArray]:
     """Of the phase and of Z_dr: the noise, widened where the last solution missed by much."""
-    zdr = segments.zdr_variance + assume.ZDR_MODEL_ERROR**2
-    zdr = zdr + np.square(assume.HAIL_ZDR_SPREAD * working.hail) + np.square(5 * segments.melting)
-    zdr += np.square(assume.IMPURE_ZDR * segments.impurity) + np.square(segments.aloft)
-    zdr = np.where(segments.frozen, np.inf, zdr)
-    phase, zdr = (
-        np.maximum(own, (assume.TAILS * own + np.square(misfit)) / (assume.TAILS + 1))
-        for own, misfit in zip((segments.phase_variance, zdr), misfits, strict=True)
+    zdr = segments.zdr_variance + _squares(
+        assume.ZDR_MODEL_ERROR,
+        assume.HAIL_ZDR_SPREAD * working.hail,
+        assume.SNOW_ZDR_SPREAD * np.maximum(segments.melting, segments.aloft),
+        assume.IMPURE_ZDR * segments.impurity,
     )
-    return phase, zdr
+    return (
+        student(segments.phase_variance, np.square(working.phase_misfit), assume.TAILS),
+        student(
+            np.where(segments.frozen, np.inf, zdr), np.square(working.zdr_misfit), assume.TAILS
+        ),
+    )
 
 
-def _unexplained(
+def unexplained(
     segments: Segments, working: Working, predicted: Prediction, ripple: FloatArray, slack: float
 ) -> FloatArray:
     """The variance of a step in phase, before each segment, that is not propagation.
@@ -118,31 +99,81 @@ def _unexplained(
     seen = np.flatnonzero(np.isfinite(segments.phase_variance))
     if not len(seen):
         return variance
-    track = segments.track.select(seen)
-    own = np.exp(np.minimum(predicted.log_kdp.value - working.state[State.KDP], 4))
+    track, state = segments.track.select(seen), working.state
+
+    def turned(kdp: FloatArray) -> FloatArray:
+        """The phase that this K_dp adds from one measurement to the next."""
+        turn = 2 * segments.length * kdp
+        total = segments.track.running_sum(turn) + turn * (segments.phase_place - 0.5)
+        return track.steps(total[seen])
+
+    log_kdp = np.minimum(predicted.log_kdp.value - state[State.KDP], np.log(assume.MOST_KDP))
+    most = assume.MOST_RISE * slack * np.exp(log_kdp)
     # A loss beyond the first guess must not be the reason to distrust the phase.
-    added = np.maximum(working.state[State.PIA] + working.loss / 2 - segments.pia, 0)
-    turn = 2 * segments.length * np.where(segments.frozen, 0, own)
-    free = 2 * segments.length * segments.frozen * assume.MOST_ICE_KDP
-
-    def steps(values: FloatArray) -> FloatArray:
-        return np.where(track.first, 0, np.diff(values[seen], prepend=0))
-
-    def turned(turn: FloatArray) -> FloatArray:
-        return steps(segments.track.running_sum(turn) + turn * (segments.phase_place - 0.5))
-
-    measured, expected = steps(segments.phase - predicted.delta), turned(turn)
-    least = assume.LEAST_RISE / slack * turned(turn * from_db(-added)) - turned(free)
-    most = assume.MOST_RISE * slack * expected + turned(free)
-    noise, step = (segments.phase_variance + ripple)[seen], np.nan_to_num(track.step, posinf=0)
+    added = np.maximum(state[State.PIA] + working.loss / 2 - segments.pia, 0)
+    least = assume.LEAST_RISE / slack * np.exp(log_kdp) * from_db(-added)
+    measured = track.steps((segments.phase - predicted.delta)[seen])
+    over = measured - turned(np.where(segments.frozen, assume.MOST_ICE_KDP, most))
+    under = turned(np.where(segments.frozen, -assume.MOST_ICE_KDP, least)) - measured
+    precision = 1 / (segments.phase_variance + ripple)[seen]
+    step = track.steps(track.distance)
     for length in assume.DRIFT_LENGTHS:
-        excess = np.maximum(
-            track.local_sum(measured - most, length), track.local_sum(least - measured, length)
-        )
-        # The sum is the difference of two means of the phase, one to either side.
-        error = np.sqrt(
-            4 / track.local_sum(1 / noise, length) / (1 + np.minimum(length / (step + 1e-9), 1))
-        )
+        excess = np.maximum(track.local_sum(over, length), track.local_sum(under, length))
+        # Such a sum is the difference of two means of the phase, one to either side.
+        sides = 1 + length / np.maximum(step, length)
+        error = np.sqrt(4 / sides / track.local_sum(precision, length))
         excess = np.maximum(excess - assume.DRIFT_SIGNIFICANCE * error, 0)
-        variance[seen] += np.square(excess) * np.minimum(step / length, 1) * assume.DRIFT_GAIN
+        variance[seen] += assume.DRIFT_GAIN * np.square(excess) * np.minimum(step / length, 1)
     return variance
+
+
+def _ripple(segments: Segments, working: Working, predicted: Prediction) -> FloatArray:
+    return _squares(
+        assume.LEAST_RIPPLE,
+        assume.DELTA_SPREAD * predicted.delta,
+        assume.IMPURE_PHASE * segments.impurity,
+        assume.HAIL_DELTA_SPREAD * working.hail,
+        assume.MELTING_DELTA_SPREAD * segments.melting,
+    )
+
+
+def _variances(
+    segments: Segments,
+    working: Working,
+    predicted: Prediction,
+    ripple: FloatArray,
+    curves: RainCurves,
+) -> dict[State, FloatArray]:
+    """Of the states that decay, widened where the last solution has strayed nearby."""
+    track, frozen = segments.track, segments.frozen
+    length = track.local_sum(segments.length, assume.ROBUST_LENGTH)
+
+    def robust(variance: FloatArray, state: State, tails: float) -> FloatArray:
+        strayed = np.square(working.state[state]) / variance * segments.length
+        nearby = track.local_sum(strayed, assume.ROBUST_LENGTH) / length
+        return student(variance, variance * nearby, tails)
+
+    in_rain = _squares(
+        assume.KDP_SPREAD,
+        assume.KDP_SCATTER_SHARE * curves.kdp_scatter,
+        assume.SMALL_DROP_KDP_SPREAD * small_drops(predicted.size.value),
+        assume.BRIDGED_KDP_SPREAD * segments.bridged,
+        assume.SNOW_KDP_SPREAD * np.maximum(segments.melting, segments.aloft),
+    )
+    in_ice = (assume.ICE_KDP_SPREAD * curves.kdp_scale) ** 2
+    kdp = robust(np.where(frozen, in_ice, in_rain), State.KDP, assume.KDP_TAILS)
+    size = np.square(curves.zdr_spread(predicted.zh.value))
+    return {
+        State.SIZE: robust(size, State.SIZE, assume.TAILS),
+        State.KDP: np.where(frozen, kdp, np.minimum(kdp, in_rain + assume.MOST_KDP_SPREAD**2)),
+        State.RIPPLE: robust(ripple, State.RIPPLE, assume.TAILS),
+        State.HAIL: np.square(assume.HAIL_SUSPICION + assume.HAIL_SPREAD * np.sqrt(working.hail)),
+    }
+
+
+def _squares(*spreads: FloatArray | float) -> FloatArray:
+    return np.asarray(sum(spread * spread for spread in spreads))
+
+
+def _following(values: np.ndarray) -> np.ndarray:
+    return np.concatenate([values[1:], values[:1]])

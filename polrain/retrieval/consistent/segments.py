@@ -8,7 +8,7 @@ from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray, IntArray, to_db
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.gates import Gates
-from polrain.retrieval.consistent.track import Track
+from polrain.retrieval.consistent.track import Track, changes, ramp
 
 KDP_EXPONENT = 0.8  # K_dp goes as this power of Z, which weighs the gates of a segment
 
@@ -66,14 +66,16 @@ def segments_of(gates: Gates, curves: RainCurves) -> Segments:
     pida = (gates.pia - np.repeat(pia, count)) * curves.usual_beta / curves.usual_alpha
     return Segments(
         starts=starts,
-        track=Track(gates.track.ray[starts], total(gates.track.distance) / count),
-        length=count * gates.spacing,
+        track=Track(
+            gates.track.ray[starts], total(gates.track.distance) / count, gates.track.spacing
+        ),
+        length=count * gates.track.spacing,
         level=gates.level[starts],
         bridged=total(1.0 * gates.bridged) / count,
         frozen=gates.frozen[starts],
-        melting=total(gates.melting) / count,
-        aloft=total(gates.aloft) / count,
-        impurity=total(gates.impurity) / count,
+        melting=total(gates.mixture.melting) / count,
+        aloft=total(gates.mixture.aloft) / count,
+        impurity=total(gates.mixture.impurity) / count,
         vouched=gates.vouched[starts],
         zh=to_db(total(power) / count) / KDP_EXPONENT - pia,
         zdr=weighted(gates.zdr + pida, zdr_weight),
@@ -91,10 +93,8 @@ def segments_of(gates: Gates, curves: RainCurves) -> Segments:
 
 def _starts(gates: Gates, zh: FloatArray) -> IntArray:
     """A segment ends at a gap, at a change of class, or when it is long enough for its echo."""
-    heavy = np.clip((zh - assume.LIGHT_ZH) / (assume.HEAVY_ZH - assume.LIGHT_ZH), 0, 1)
+    heavy = ramp(zh, assume.LIGHT_AND_HEAVY_ZH)
     per_km = (1 - heavy**2) / assume.LONGEST_SEGMENT + heavy**2 / assume.SHORTEST_SEGMENT
-    number = gates.track.running_sum(per_km * gates.spacing).astype(np.intp)
-    new = gates.track.step > 1.5 * gates.spacing
-    for key in (number, gates.frozen, gates.vouched):
-        new[1:] |= key[1:] != key[:-1]
-    return np.flatnonzero(new)
+    number = gates.track.running_sum(per_km * gates.track.spacing).astype(np.intp)
+    new = changes(number) | changes(gates.frozen) | changes(gates.vouched)
+    return np.flatnonzero(new | ~gates.track.joined)

@@ -5,6 +5,7 @@ mean, so one Newton step over all rays improves them.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_ndtr
@@ -15,6 +16,15 @@ from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.smoother import SIZE
 
 KNOWN = 1e-3  # dB, the spread of an offset that the user gave
+
+
+class Evidence(NamedTuple):
+    """The `Smoothed` score and information of these `rays`, and the `trust` in each, from 0 to 1."""
+
+    rays: IntArray
+    score: FloatArray
+    information: FloatArray
+    trust: FloatArray
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,7 @@ class Shared:
     def first_guess(cls, rays: int, zdr_offset: float, known: tuple[bool, bool]) -> "Shared":
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
-        mean[State.ZDR_BIAS] = zdr_offset
+        mean[State.ZDR_BIAS] = 0 if known[1] else zdr_offset
         for state, spread in {
             State.PHASE: assume.SYSTEM_PHASE_SPREAD,
             State.ZH_BIAS: KNOWN if known[0] else assume.ZH_OFFSET_SCALE,
@@ -77,10 +87,9 @@ class Shared:
         return mean, variance
 
 
-def improved(
-    shared: Shared, rays: IntArray, score: FloatArray, information: FloatArray, trust: FloatArray
-) -> Shared:
-    """One step, from the `Smoothed` score and information of these rays."""
+def improved(shared: Shared, evidence: Evidence) -> Shared:
+    """One Newton step for the shared states, and then each ray's blockage anew."""
+    rays, score, information, trust = evidence
     free = np.flatnonzero(shared.prior)
     variance = shared.prior**2
     for state in (State.ZH_BIAS, State.ZDR_BIAS, State.BETA):

@@ -5,16 +5,17 @@ functions of all states; then every state decays and takes up random noise.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polrain.arrays import FloatArray, IntArray
-from polrain.retrieval.consistent.linear import Linear
+from polrain.retrieval.consistent.linear import Linear, Number
 
 SIZE = 16  # states; the last is the constant 1, which carries each equation's constant term
 MEASUREMENTS, SUMS = 2, 3
+DECAY, NOISE, WEIGHT, FIRST_EQUATION = range(4)  # rows of a segment's table
 CACHE_LINE = 64  # bytes
 
 
@@ -37,37 +38,43 @@ def smooth(
     misfits: Sequence[Linear],
     misfit_variance: Sequence[FloatArray],
     rises: Sequence[Linear],
-    decay: FloatArray,
-    noise: FloatArray,
+    decay: Mapping[Any, FloatArray],
+    noise: Mapping[Any, FloatArray],
     start: tuple[FloatArray, FloatArray],
     wanted: Sequence[Linear] = (),
 ) -> Smoothed:
     """Solve for the rays whose segments lie between successive `bounds`.
 
     All `Linear` quantities are taken `about` one state. `misfits` are model less measurement, with
-    an infinite variance where there is no measurement. `decay` and `noise` are (segments, states):
-    the factor and the variance of the step to the next segment. `start` is the mean and the
+    an infinite variance where there is no measurement. `decay` and `noise` are, by state, the
+    factor and the variance of the step to the next segment; by default 1 and 0. `start` is the mean and the
     covariance of each ray's first state.
     """
     from polrain.retrieval.consistent.kalman import filter_and_smooth  # which imports numba
 
     count, rays = about.shape[1], len(bounds) - 1
-    rows = np.zeros((count, MEASUREMENTS + SUMS + len(wanted), SIZE))
-    for row, quantity in enumerate((*misfits, *rises, *wanted)):
-        constant = quantity.value.copy()
-        for number, slope in quantity.slopes.items():
-            rows[:, row, number] = slope
-            constant -= slope * about[number]
-        rows[:, row, -1] = constant
+    back = -about
+    # Each segment's equations go to the kernel as a sparse table: its rows, columns and entries.
+    entries: dict[tuple[int, int], Number] = {}
+    for row, quantity in enumerate((*misfits, *rises, *wanted), start=FIRST_EQUATION):
+        entries |= {(row, state): slope for state, slope in quantity.slopes.items()}
+        entries[row, SIZE - 1] = quantity.at(back)
+    for row, values in enumerate((decay, noise, dict(enumerate(1 / v for v in misfit_variance)))):
+        entries |= {(row, int(column)): value for column, value in values.items()}
+    table = np.empty((len(entries), count))
+    for line, value in zip(table, entries.values(), strict=True):
+        line[:] = value
     state, variance = np.zeros((count, SIZE)), np.empty((len(wanted), count))
     score, information = np.zeros((rays, SIZE)), _aligned((rays, SIZE, SIZE))
     mean, covariance = start[0].copy(), _aligned((rays, SIZE, SIZE))
     mean[:, -1], covariance[:] = 1, start[1]
-    problem = bounds, rows, 1 / np.stack(misfit_variance, axis=1), decay, noise, mean, covariance
+    problem = bounds, np.array(list(entries)), table, mean, covariance
     longest = int(np.diff(bounds).max())
     shapes = (SIZE, SIZE), (MEASUREMENTS, SIZE), (MEASUREMENTS, 2)
     work = *(_aligned((longest, *shape)) for shape in shapes), np.ones((SUMS + 1, SIZE))
-    filter_and_smooth(*problem, state, variance, score, information, *work)
+    rows = _aligned((longest, FIRST_EQUATION + MEASUREMENTS + SUMS + len(wanted), SIZE))
+    rows[:, DECAY] = 1
+    filter_and_smooth(*problem, state, variance, score, information, rows, *work)
     return Smoothed(np.ascontiguousarray(state.T), np.maximum(variance, 0), score, information)
 
 

@@ -1,27 +1,41 @@
 """The model applied to the rays of one sweep, from the measured fields to the retrieved ones."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.errors import doubt
-from polrain.geometry import two_way
 from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import echo
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.estimation import estimate
-from polrain.retrieval.consistent.gates import gates_of
+from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
 from polrain.retrieval.consistent.model import State
-from polrain.retrieval.consistent.results import OF_RAIN, OF_WEATHER, SUMS, at_gates
+from polrain.retrieval.consistent.results import at_gates
 from polrain.retrieval.consistent.segments import segments_of
 from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.system_phase import without_system_phase
 from polrain.retrieval.flags import Flag, mark
 from polrain.retrieval.phase import good_gates
 
+PART = 200_000  # gates of weather that are worked on at once, which bounds the memory
+OF_RAIN = ("DELTA", "AH", "ADP", "RATE", "DM", "RATE_ERROR", "DM_ERROR")
+OF_WEATHER = ("KDP", "KDP_ERROR", "BLOCKAGE", "BLOCKAGE_ERROR", "FLAG")
+OF_PHASE = ("PHIDP_CORR", "KDP", "KDP_ERROR", "DELTA", "AH", "ADP")
+# What each field holds where there is no weather, in its type.
+EMPTY: dict[str, np.generic] = {
+    **dict.fromkeys(("PHIDP_CORR", "PIA", "PIDA"), np.float64(0)),
+    **dict.fromkeys(("KDP", "DELTA", "AH", "ADP", "RATE", "DM"), np.float64(np.nan)),
+    **dict.fromkeys(("KDP_ERROR", "RATE_ERROR", "DM_ERROR"), np.float32(np.nan)),
+    **dict.fromkeys(("BLOCKAGE", "BLOCKAGE_ERROR"), np.float32(np.nan)),
+    "PIA_ERROR": np.float32(0),
+    "FLAG": np.uint16(0),
+}
 # An offset beyond these many dB, and beyond twice its error, is worth a doubt.
 LARGE_OFFSETS = {"zh_offset": ("Z_h", 3.0), "zdr_offset": ("Z_dr", 0.5)}
 LEAST_BETA = 0.2  # times the table's β, below which no rain lies
@@ -77,8 +91,8 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
         if rhohv is not None and height is not None:
             top = echo.find_freezing_height(zh, rhohv, height, good)
     frozen = np.zeros(zh.shape, dtype=bool) if height is None else height > top
-    classes = echo.Classes(other, frozen, rhohv, height, top)
-    fields, common = solve(zh, observed.zdr, phase, classes, observed.level, spacing, given, curves)
+    rays = Rays(zh, observed.zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
+    fields, common = solve(rays, given, curves)
     fields["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
     record = {"system_phase": system_phase, "freezing_height": top}
     record |= _offsets(common, given, has_zdr=bool(np.isfinite(fields["DM"]).any()))
@@ -91,63 +105,65 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
 
 
 def solve(
-    zh: FloatArray,
-    zdr: FloatArray,
-    phase: FloatArray,
-    classes: echo.Classes,
-    level: FloatArray,
-    spacing: float,
-    given: Given,
-    curves: RainCurves,
+    rays: Rays, given: Given, curves: RainCurves
 ) -> tuple[dict[str, np.ndarray], Shared | None]:
-    """The fields, and what the rays share if they hold any weather, from an unfolded phase."""
-    has_echo = np.isfinite(zh)
-    weather = has_echo & ~classes.other
-    seen = np.isfinite(phase) & weather & np.isfinite(level)[:, None]
-    if weather.any():
+    """The fields, and what the rays have in common if they hold any weather."""
+    shape, has_echo = rays.zh.shape, np.isfinite(rays.zh)
+    weather = has_echo & ~rays.other
+    fields = {name: np.full(shape, empty) for name, empty in EMPTY.items()}
+    common, parts = None, _parts(weather.sum(axis=1))
+    if parts:
+        gates = [gates_of(rays, part, curves) for part in parts]
+        segments = [segments_of(own, curves) for own in gates]
         known = given.zh_offset is not None, given.zdr_offset is not None
-        gates = gates_of(zh, zdr, phase, classes, level, spacing, curves, known[1])
-        segments = segments_of(gates, curves)
-        first = Shared.first_guess(len(zh), gates.zdr_offset, known)
-        solution, common = estimate(segments, first, curves)
-        found, at = at_gates(gates, segments, solution, common, curves), gates.at
-        is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_BRIDGED
-        shown = has_echo.take(at) & (~gates.bridged | is_bright)
-        fields = _placed(found, at, shown, shown & ~gates.frozen, zh.shape, spacing)
-    else:
-        common, at = None, np.zeros(0, dtype=np.intp)
-        found = dict.fromkeys((*SUMS, *OF_RAIN, *OF_WEATHER, "PIA_ERROR", "FLAG"), at)
-        fields = _placed(found, at, at > 0, at > 0, zh.shape, spacing)
+        first = Shared.first_guess(shape[0], float(np.median([g.zdr_offset for g in gates])), known)
+        solutions, common = estimate(segments, first, curves)
+        for part, own, *solved in zip(parts, gates, segments, solutions, strict=True):
+            _place(fields, at_gates(own, *solved, common, curves), own, part, has_echo)
+    seen = np.isfinite(rays.phase) & weather & np.isfinite(rays.level)[:, None]
     uncorrected = seen.sum(axis=1) < FEWEST_GATES
-    for name in ("PHIDP_CORR", "KDP", "KDP_ERROR", "DELTA", "AH", "ADP"):
+    for name in OF_PHASE:
         fields[name][uncorrected] = np.nan
     fields["FLAG"] |= mark(Flag.MISSING, ~has_echo) | mark(Flag.NO_PHASE, has_echo & ~seen)
     fields["FLAG"][uncorrected] |= np.uint16(Flag.UNCORRECTED)
     return fields, common
 
 
-def _placed(
+def _parts(gates: IntArray) -> list[slice]:
+    """Runs of rays with about equal numbers of `gates` of weather, and none without any."""
+    total = np.cumsum(gates)
+    if not gates.any():
+        return []
+    count = math.ceil(total[-1] / PART)
+    ends = np.unique(np.searchsorted(total, np.linspace(0, total[-1], count + 1)[1:]) + 1)
+    return [slice(start, end) for start, end in pairwise([0, *ends])]
+
+
+def _place(
+    fields: dict[str, np.ndarray],
     found: dict[str, np.ndarray],
-    at: IntArray,
-    shown: BoolArray,
-    rain: BoolArray,
-    shape: tuple[int, ...],
-    spacing: float,
-) -> dict[str, np.ndarray]:
-    """The gates' values on the sweep's grid. Sums along the ray carry on beyond the echo."""
-
-    def grid(places: IntArray, values: np.ndarray, empty: np.generic) -> np.ndarray:
-        field = np.full(shape, empty)
-        field.reshape(-1)[places] = values
-        return field
-
-    fields = {n: two_way(grid(at, found[n], np.float64(0)), spacing) for n in SUMS}
-    for names, used in ((OF_RAIN, rain), (OF_WEATHER, shown)):
-        places = at[used]
-        fields |= {name: grid(places, found[name][used], np.float64(np.nan)) for name in names}
-    last = np.maximum.accumulate(grid(at, np.arange(1, len(at) + 1), np.intp(0)), axis=1)
-    fields["PIA_ERROR"] = np.append(0.0, found["PIA_ERROR"]).take(last)
-    return fields | {"FLAG": grid(at, found["FLAG"] * shown, np.uint16(0))}
+    gates: Gates,
+    part: slice,
+    has_echo: BoolArray,
+) -> None:
+    """Write the values of a part's gates into the sweep's fields."""
+    is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_BRIDGED
+    shown = has_echo.take(gates.at) & (~gates.bridged | is_bright)
+    for names, used in ((OF_RAIN, shown & ~gates.frozen), (OF_WEATHER, shown)):
+        at = gates.at[used]
+        for name in names:
+            fields[name].reshape(-1)[at] = found[name][used]
+    # Sums along the ray carry on beyond the echo, from the last gate that had any.
+    last = np.zeros(has_echo[part].shape, dtype=np.intp)
+    last.reshape(-1)[gates.at - part.start * last.shape[1]] = np.arange(1, len(gates.at) + 1)
+    np.maximum.accumulate(last, axis=1, out=last)
+    fields["PIA_ERROR"][part] = np.append(0.0, found["PIA_ERROR"]).take(last)
+    rises = {"PHIDP_CORR": found["KDP"] * gates.vouched, "PIA": found["AH"], "PIDA": found["ADP"]}
+    for name, per_km in rises.items():
+        rise = 2 * gates.track.spacing * per_km
+        total = gates.track.running_sum(rise)
+        np.append(0.0, total + rise / 2).take(last, out=fields[name][part], mode="clip")
+        fields[name].reshape(-1)[gates.at] = total
 
 
 def _offsets(common: Shared | None, given: Given, has_zdr: bool) -> dict[str, float]:

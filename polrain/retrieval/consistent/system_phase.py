@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from polrain.arrays import BoolArray, FloatArray
 from polrain.retrieval.consistent.compiled import compiled
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.track import Track
+from polrain.retrieval.consistent.track import Track, changes
 from polrain.retrieval.phase import wrap
 
 RAMP_REACH = 15.0  # km; two of the real radars have a ramp, of 5 and 8 km
@@ -43,8 +43,7 @@ def without_system_phase(
 ) -> Unfolded:
     """The unfolded phase of the `good` gates. A given `offset` holds from the first gate."""
     at = np.flatnonzero(good)
-    ray, gate = np.divmod(at, phase.shape[1])
-    track, values = Track(ray, gate * spacing), phase.take(at)
+    track, values = Track.of(at, phase.shape[1], spacing), phase.take(at)
     if offset is None and len(at):
         turned = track.running_sum(2 * spacing * curves.usual_kdp(zh.take(at)))
         near = np.flatnonzero((turned < CLEAR_PATH) & (track.distance < RAMP_REACH))
@@ -84,7 +83,7 @@ def _ramp(phase: FloatArray, track: Track, fold: int) -> tuple[FloatArray, Float
         np.bincount(ring),
         np.bincount(ring, np.cos(angle)) + 1j * np.bincount(ring, np.sin(angle)),
     )
-    rays = np.bincount(ring, track.first | (np.diff(ring, prepend=-1) != 0))
+    rays = np.bincount(ring, track.first | changes(ring))
     agreed = (rays >= RAMP_RAYS) & (np.abs(total) > AGREEMENT * count)
     if agreed.sum() < 2 * RAMP_END:
         return None

@@ -11,15 +11,25 @@ from polrain.retrieval.consistent.compiled import compiled
 
 @dataclass(frozen=True)
 class Track:
-    """Each point's `ray`, in rising order, and its `distance` along that ray in km."""
+    """Each point's `ray`, in rising order, and its `distance` along that ray in km.
+
+    `spacing` is that of the radar's gates, in km.
+    """
 
     ray: IntArray
     distance: FloatArray
+    spacing: float
+
+    @classmethod
+    def of(cls, at: IntArray, gates: int, spacing: float) -> "Track":
+        """The gates at these places of a flattened sweep, whose rays have so many `gates`."""
+        ray = at // gates
+        return cls(ray, (at - ray * gates + 0.5) * spacing, spacing)
 
     @cached_property
     def first(self) -> BoolArray:
         """Whether a point is the first of its ray."""
-        return np.diff(self.ray, prepend=-1) > 0
+        return changes(self.ray)
 
     @cached_property
     def bounds(self) -> IntArray:
@@ -29,47 +39,97 @@ class Track:
     @cached_property
     def step(self) -> FloatArray:
         """The distance from the point before, km; infinite at the first of a ray."""
-        return np.where(self.first, np.inf, np.diff(self.distance, prepend=0))
+        return self.steps(self.distance, np.inf)
 
-    def select(self, places: IntArray | slice) -> "Track":
-        return Track(self.ray[places], self.distance[places])
+    @cached_property
+    def joined(self) -> BoolArray:
+        """Whether the point before is the neighbouring gate."""
+        return self.step < 1.5 * self.spacing
+
+    def select(self, places: IntArray) -> "Track":
+        return Track(self.ray[places], self.distance[places], self.spacing)
+
+    def steps(self, values: FloatArray, first: float = 0) -> FloatArray:
+        """Each value less the one before it, and `first` at the start of a ray."""
+        result = np.empty(len(values))
+        np.subtract(values[1:], values[:-1], out=result[1:])
+        result[self.bounds[:-1]] = first
+        return result
 
     def spread(self, per_ray: np.ndarray) -> np.ndarray:
         """A value for each ray that has points, at each of its points."""
         return np.repeat(per_ray, np.diff(self.bounds))
 
-    def total(self, values: FloatArray) -> FloatArray:
+    def total(self, values: np.ndarray) -> FloatArray:
         """The sum over each ray that has points."""
-        return np.add.reduceat(values, self.bounds[:-1])
+        return np.add.reduceat(values, self.bounds[:-1], dtype=float)
 
-    def running_sum(self, values: FloatArray) -> FloatArray:
+    def running_sum(self, values: np.ndarray) -> FloatArray:
         """The sum from the start of the ray to the middle of each point."""
-        total = np.cumsum(values)
-        return total - self.spread((total - values)[self.bounds[:-1]]) - values / 2
+        result = np.empty(len(values))
+        _running_sum(np.asarray(values, dtype=float), self.first, result)
+        return result
 
-    def local_sum(self, values: FloatArray, length: float) -> FloatArray:
+    def local_sum(self, values: np.ndarray, length: float) -> FloatArray:
         """A sum over the ray, with weights that fall by about 1/e in `length` km."""
         result = np.empty(len(values))
-        _local_sum(np.asarray(values, dtype=float), self.step, float(length), result)
+        _local_sum(np.asarray(values, dtype=float), self.step, 1 / length, result)
         return result
 
     def local_mean(
-        self, values: FloatArray, length: float, weight: FloatArray | BoolArray | None = None
+        self, values: FloatArray, length: float, weight: np.ndarray | None = None
     ) -> FloatArray:
         """The mean that goes with `local_sum`; 0 on a ray without any weight."""
-        own = np.ones(len(values)) if weight is None else 1.0 * weight
-        return self.local_sum(values * own, length) / (self.local_sum(own, length) + 1e-300)
+        total = self.local_sum(values if weight is None else values * weight, length)
+        count = self.local_sum(np.ones(len(values)) if weight is None else weight, length)
+        return total / (count + 1e-300)
+
+    def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
+        """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""
+        places, wanted = np.flatnonzero(known), np.flatnonzero(~known)
+        result = np.where(known, values, 0)
+        if len(places):
+            after = np.searchsorted(places, wanted)
+            sides = places[np.clip([after - 1, after], 0, len(places) - 1)]
+            weights = self.ray[sides] == self.ray[wanted]
+            weights = weights / np.abs(self.distance[sides] - self.distance[wanted]).clip(1e-9)
+            result[wanted] = (weights * values[sides]).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
+        return result
+
+
+def changes(values: np.ndarray) -> BoolArray:
+    """Whether each value differs from the one before it. The first does."""
+    result = np.ones(len(values), dtype=bool)
+    result[1:] = values[1:] != values[:-1]
+    return result
+
+
+def ramp(values: FloatArray, ends: tuple[float, float]) -> FloatArray:
+    """0 at the first of the `ends`, 1 at the second, straight between them and level beyond."""
+    return np.clip((values - ends[0]) * (1 / (ends[1] - ends[0])), 0, 1)
 
 
 @compiled
-def _local_sum(values: FloatArray, step: FloatArray, length: float, result: FloatArray) -> None:
-    carried = 0.0
+def _running_sum(values: FloatArray, first: BoolArray, result: FloatArray) -> None:
+    total = 0.0
     for i in range(len(values)):
-        x = step[i] / length
-        carried = carried * (1 / (1 + x + x * x / 2)) + values[i]
-        result[i] = carried
-    carried = 0.0
-    for i in range(len(values) - 1, -1, -1):
-        result[i] += carried
-        x = step[i] / length
-        carried = (carried + values[i]) * (1 / (1 + x + x * x / 2))
+        if first[i]:
+            total = 0.0
+        result[i] = total + values[i] / 2
+        total += values[i]
+
+
+@compiled
+def _local_sum(values: FloatArray, step: FloatArray, rate: float, result: FloatArray) -> None:
+    """The weight falls across a step of x lengths by the series 1 + x + x²/2 for exp(x)."""
+    behind, ahead, count = 0.0, 0.0, len(values)
+    for i in range(count):
+        result[i] = values[i]
+    for i in range(count):  # both directions at once, since each waits on its last sum
+        j = count - 1 - i
+        x, y = step[i] * rate, step[j] * rate
+        behind *= 1 / (1 + x * (1 + x / 2))
+        result[i] += behind
+        result[j] += ahead
+        behind += values[i]
+        ahead = (ahead + values[j]) * (1 / (1 + y * (1 + y / 2)))
