@@ -124,7 +124,7 @@ class RainCurves:
             by_zdr("adp_kdp_zdr"),
             by_zdr("delta_zdr"),
             log_rate,
-            by_zdr("dm_zdr"),
+            Curve.of(np.minimum(by_zdr("dm_zdr").values, assume.LARGEST_DM), "zdr"),
             scatter("kdp_zh_zdr"),
             scatter("rate_zh_zdr_quartic"),
             scatter("dm_zdr"),

@@ -70,7 +70,7 @@ def with_hail(segments: Segments, working: Working) -> Working:
     # With no phase to say otherwise, whatever is brighter than any rain is hail.
     too_bright = (zh - assume.BRIGHTEST_RAIN) / (assume.HAIL_SHARE * np.maximum(bright, 1))
     hail = np.where(segments.vouched, ramp(found, assume.HAIL_ONSET), np.clip(too_bright, 0, 1))
-    hail *= ~segments.frozen
+    hail *= ramp(zh, (assume.HAIL_ZH - assume.HAIL_EDGE, assume.HAIL_ZH)) * ~segments.frozen
     state = working.state.copy()
     state[State.HAIL] = np.clip(share - assume.HAIL_SHARE * hail, -1, 1) * segments.vouched
     return working._replace(state=state, hail=hail)

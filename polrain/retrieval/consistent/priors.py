@@ -108,7 +108,7 @@ def unexplained(
         return track.steps(total[seen])
 
     log_kdp = np.minimum(predicted.log_kdp.value - state[State.KDP], np.log(assume.MOST_KDP))
-    most = assume.MOST_RISE * slack * np.exp(log_kdp)
+    most = assume.MOST_RISE * slack * np.exp(log_kdp) * from_db(assume.LOSS_DOUBT * np.minimum(segments.pia, 200))
     # A loss beyond the first guess must not be the reason to distrust the phase.
     added = np.maximum(state[State.PIA] + working.loss / 2 - segments.pia, 0)
     least = assume.LEAST_RISE / slack * np.exp(log_kdp) * from_db(-added)
@@ -164,7 +164,7 @@ def _variances(
     kdp = robust(np.where(frozen, in_ice, in_rain), State.KDP, assume.KDP_TAILS)
     size = np.square(curves.zdr_spread(predicted.zh.value))
     return {
-        State.SIZE: robust(size, State.SIZE, assume.TAILS),
+        State.SIZE: robust(size, State.SIZE, assume.SIZE_TAILS),
         State.KDP: np.where(frozen, kdp, np.minimum(kdp, in_rain + assume.MOST_KDP_SPREAD**2)),
         State.RIPPLE: robust(ripple, State.RIPPLE, assume.TAILS),
         State.HAIL: np.square(assume.HAIL_SUSPICION + assume.HAIL_SPREAD * np.sqrt(working.hail)),

@@ -14,7 +14,7 @@ from polrain.retrieval.consistent.gates import Gates
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import Segments
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.track import changes
+from polrain.retrieval.consistent.track import changes, ramp
 from polrain.retrieval.flags import Flag, mark
 
 LIKELY = 0.5  # the probability of hail or blockage from which a gate is flagged
@@ -86,8 +86,12 @@ def at_gates(
         return own * to.held(np.maximum(loss, 0) / (2 * segments.length * to.mean(own)))
 
     # However small the drops seem, so much K_dp takes some large ones.
-    least_size = assume.LEAST_SIZE_OF_KDP * curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
-    larger = curves.log_kdp.place(np.maximum(rain.size, least_size))
+    by_kdp = curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
+    blocked = common.blocked[segments.track.ray]
+    doubt = assume.SIZE_DOUBT + assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * working.hail + assume.LOSS_SIZE_DOUBT * state[State.PIDA].clip(0)
+    doubt = to.between(doubt / (1 + doubt) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
+    size = np.maximum(rain.size + doubt * (by_kdp - rain.size), assume.LEAST_SIZE_OF_KDP * by_kdp)
+    larger = curves.log_kdp.place(size)
     of_shape = state[State.SHAPE] + state[State.SMALL_SHAPE] * model.small_drops(solution.size)
     of_rain = assume.KDP_IN_RATE * (1 - np.maximum(segments.melting, segments.aloft))
     not_in_rate = state[State.KDP] * (1 - of_rain) + of_shape * (1 - assume.SHAPE_IN_RATE)
@@ -95,8 +99,7 @@ def at_gates(
     rate = kdp * np.exp(per_kdp - to.between(not_in_rate))
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
     smaller = assume.SHAPE_IN_DM * of_shape + assume.KDP_IN_DM * state[State.KDP] * ~segments.frozen
-    blocked = common.blocked[segments.track.ray] > LIKELY
-    blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * blocked
+    blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
     if gates.frozen.any():
         kdp = np.where(gates.frozen, to.between(state[State.KDP]), kdp)
     fields = {
@@ -105,7 +108,7 @@ def at_gates(
         "AH": specific(curves.alpha.values[place], working.loss),
         "ADP": specific(curves.beta.values[place], working.differential_loss),
         "RATE": np.maximum(rate, least_rate),
-        "DM": curves.dm.values[place] * to.between(np.exp(smaller)),
+        "DM": curves.dm.values[larger] * to.between(np.exp(smaller)),
         "BLOCKAGE": to.held(blockage),
     }
     fields["DM"][np.isinf(gates.zdr_variance)] = np.nan

@@ -41,6 +41,7 @@ class Shared:
     blocked: FloatArray
     blockage: FloatArray
     start_spread: float
+    first_zdr_offset: float
 
     @classmethod
     def first_guess(cls, rays: int, zdr_offset: float, known: tuple[bool, bool]) -> "Shared":
@@ -59,7 +60,7 @@ class Shared:
             State.SMALL_SHAPE: assume.SMALL_SHAPE_SPREAD,
         }.items():
             prior[state] = spread
-        return cls(mean, np.diag(prior**2), prior, np.zeros(rays), np.zeros(rays), 5.0)
+        return cls(mean, np.diag(prior**2), prior, np.zeros(rays), np.zeros(rays), 5.0, mean[State.ZDR_BIAS])
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
@@ -103,6 +104,9 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
         1 / variance[free]
     )
     gradient = (weight @ score)[free] - shared.mean[free] / variance[free]
+    at = np.searchsorted(free, State.ZDR_BIAS)
+    curvature[at, at] += assume.LIGHT_RAIN_ERROR**-2
+    gradient[at] += (shared.first_zdr_offset - shared.mean[State.ZDR_BIAS]) / assume.LIGHT_RAIN_ERROR**2
     covariance = np.zeros((SIZE, SIZE))
     covariance[np.ix_(free, free)] = np.linalg.inv(curvature)
     change = covariance[:, free] @ gradient
