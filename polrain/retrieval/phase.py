@@ -51,7 +51,30 @@ def clean_phase(
     fold: int | None = None,
     offset: float | None = None,
 ) -> CleanPhase:
-    """`good_gates`, `system_offset` and `unfold` in turn."""
+    """Mask, unfold and shift the raw phase: `good_gates`, `system_offset` and `unfold` in turn.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Measured differential phase, degrees.
+    spacing : float
+        Gate spacing, km.
+    zh : array (..., gates), optional
+        Measured reflectivity, dBZ.
+    rhohv : array (..., gates), optional
+        Copolar correlation coefficient.
+    snr : array (..., gates), optional
+        Signal-to-noise ratio, dB. Gates below 0 dB are not used.
+    fold : int, optional
+        180 or 360, the degrees at which the phase folds. By default it is found.
+    offset : float, optional
+        The phase at the radar, degrees.
+
+    Returns
+    -------
+    CleanPhase
+        `phase` in degrees, and the `offset` and `fold` as given or found.
+    """
     shape, (raw,) = rays.as_rays(phase=phase)
     raw, period = raw.reshape(shape), period_of(raw, fold)
     kept = np.where(good_gates(raw, spacing, zh, rhohv, snr, fold=period), raw, np.nan)
@@ -78,6 +101,30 @@ def good_gates(
 
     The texture is the phase's standard deviation about its trend, so that heavy rain on long
     gates passes. Gálvez sets it to 5° for 30 m gates.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Measured differential phase, degrees.
+    spacing : float
+        Gate spacing, km.
+    zh : array (..., gates), optional
+        Measured reflectivity, dBZ.
+    rhohv : array (..., gates), optional
+        Copolar correlation coefficient.
+    snr : array (..., gates), optional
+        Signal-to-noise ratio, dB. Gates below 0 dB are not used.
+    fold : int, optional
+        180 or 360, the degrees at which the phase folds. By default it is found.
+    max_texture : float
+        Largest texture of a good gate, degrees.
+    min_rhohv : float
+        Least ρ_hv of a good gate.
+
+    Returns
+    -------
+    boolean array (..., gates)
+        True where the phase can be used.
     """
     given = {"phase": phase, "zh": zh, "rhohv": rhohv, "snr": snr}
     given = {name: value for name, value in given.items() if value is not None}
@@ -109,6 +156,22 @@ def system_offset(
 
     With `zh`, gates count for as long as the echo so far is too weak to have turned the phase.
     Pass NaN at bad gates. The offset is NaN if there are no others.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Measured differential phase, degrees.
+    spacing : float
+        Gate spacing, km.
+    zh : array (..., gates), optional
+        Measured reflectivity, dBZ.
+    fold : int, optional
+        180 or 360, the degrees at which the phase folds. By default it is found.
+
+    Returns
+    -------
+    float
+        The offset, degrees.
     """
     _, (raw, echo) = rays.as_rays(phase=phase, zh=np.nan if zh is None else zh)
     period, valid = period_of(raw, fold), np.isfinite(raw)
@@ -139,6 +202,24 @@ def unfold(
     It follows each ray outwards from the offset. Gates that leap from that track become NaN,
     unless they keep to their new level for some km; so do gates over 12° below the offset.
     With `zh`, so do leaps that the echo is too weak to have caused, such as into a second trip.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Measured differential phase, degrees.
+    spacing : float
+        Gate spacing, km.
+    offset : float, optional
+        The phase at the radar, degrees.
+    zh : array (..., gates), optional
+        Measured reflectivity, dBZ.
+    fold : int, optional
+        180 or 360, the degrees at which the phase folds. By default it is found.
+
+    Returns
+    -------
+    array (..., gates)
+        The unfolded phase, degrees.
     """
     shape, (raw, echo) = rays.as_rays(phase=phase, zh=80 if zh is None else zh)
     period, block = period_of(raw, fold), rays.gates_in(TRACK_STEP, spacing, 2)
@@ -195,6 +276,16 @@ def bridge_gaps(phase: ArrayLike) -> FloatArray:
     """Straight lines across gaps, and level beyond a ray's ends (Gálvez 4.4).
 
     A ray without any phase stays NaN.
+
+    Parameters
+    ----------
+    phase : array (..., gates)
+        Measured differential phase, degrees.
+
+    Returns
+    -------
+    array (..., gates)
+        The phase without gaps, degrees.
     """
     shape, (values,) = rays.as_rays(phase=phase)
     return rays.interpolate(values).reshape(shape)

@@ -7,7 +7,7 @@ USUAL_ERRORS = {
     "rate_zh_zdr_quartic": 0.11,
     "dm_zdr": 0.08,
 }
-LEAST_ZDR_SCATTER = 0.3
+CREDIBLE_ERRORS = (0.7, 1.7)
 ZDR_SPREAD_GAIN = 1.2
 LEAST_ZDR_SPREAD = 0.04
 ZDR_SPREAD_KNEE = 3.0

@@ -98,11 +98,15 @@ class RainCurves:
 
         def scatter(name: str) -> float:
             """The relation's relative standard deviation, from the mean error that it states."""
-            error = table[name].error if name in table else np.nan
-            return np.sqrt(np.pi / 2) * (error if np.isfinite(error) else assume.USUAL_ERRORS[name])
+            error, usual = table[name].error if name in table else np.nan, assume.USUAL_ERRORS[name]
+            # A short record can state any error, when one held-out event lies beyond the others.
+            error = (
+                np.clip(error, *np.multiply(usual, assume.CREDIBLE_ERRORS)) if error >= 0 else usual
+            )
+            return float(np.sqrt(np.pi / 2) * error)
 
         usual = _tabulated(table["zdr_zh_cubic"], "zh", {})
-        share = assume.ZDR_SPREAD_GAIN * max(scatter("zdr_zh_cubic"), assume.LEAST_ZDR_SCATTER)
+        share = assume.ZDR_SPREAD_GAIN * scatter("zdr_zh_cubic")
         spread = assume.LEAST_ZDR_SPREAD + share * usual / (1 + usual / assume.ZDR_SPREAD_KNEE)
         log_kdp, log_rate = by_zdr("kdp_zh_zdr", True), by_zdr("rate_zh_zdr_quartic", True)
         z = from_db(np.minimum(np.linspace(*GRIDS["zh"], STEPS + 1), assume.BRIGHTEST_RAIN))

@@ -108,7 +108,12 @@ def unexplained(
         return track.steps(total[seen])
 
     log_kdp = np.minimum(predicted.log_kdp.value - state[State.KDP], np.log(assume.MOST_KDP))
-    most = assume.MOST_RISE * slack * np.exp(log_kdp) * from_db(assume.LOSS_DOUBT * np.minimum(segments.pia, 200))
+    most = (
+        assume.MOST_RISE
+        * slack
+        * np.exp(log_kdp)
+        * from_db(assume.LOSS_DOUBT * np.minimum(segments.pia, 200))
+    )
     # A loss beyond the first guess must not be the reason to distrust the phase.
     added = np.maximum(state[State.PIA] + working.loss / 2 - segments.pia, 0)
     least = assume.LEAST_RISE / slack * np.exp(log_kdp) * from_db(-added)

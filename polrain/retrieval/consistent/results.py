@@ -88,7 +88,12 @@ def at_gates(
     # However small the drops seem, so much K_dp takes some large ones.
     by_kdp = curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
     blocked = common.blocked[segments.track.ray]
-    doubt = assume.SIZE_DOUBT + assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * working.hail + assume.LOSS_SIZE_DOUBT * state[State.PIDA].clip(0)
+    doubt = (
+        assume.SIZE_DOUBT
+        + assume.BLOCKED_SIZE_DOUBT * blocked
+        + assume.HAIL_SIZE_DOUBT * working.hail
+        + assume.LOSS_SIZE_DOUBT * state[State.PIDA].clip(0)
+    )
     doubt = to.between(doubt / (1 + doubt) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
     size = np.maximum(rain.size + doubt * (by_kdp - rain.size), assume.LEAST_SIZE_OF_KDP * by_kdp)
     larger = curves.log_kdp.place(size)

@@ -19,7 +19,7 @@ KNOWN = 1e-3  # dB, the spread of an offset that the user gave
 
 
 class Evidence(NamedTuple):
-    """The `Smoothed` score and information of these `rays`, and the `trust` in each, from 0 to 1."""
+    """The `Smoothed` score and information of these `rays`, and the `trust` in each, up to 1."""
 
     rays: IntArray
     score: FloatArray
@@ -60,7 +60,15 @@ class Shared:
             State.SMALL_SHAPE: assume.SMALL_SHAPE_SPREAD,
         }.items():
             prior[state] = spread
-        return cls(mean, np.diag(prior**2), prior, np.zeros(rays), np.zeros(rays), 5.0, mean[State.ZDR_BIAS])
+        return cls(
+            mean,
+            np.diag(prior**2),
+            prior,
+            np.zeros(rays),
+            np.zeros(rays),
+            5.0,
+            mean[State.ZDR_BIAS],
+        )
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
@@ -106,7 +114,9 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
     gradient = (weight @ score)[free] - shared.mean[free] / variance[free]
     at = np.searchsorted(free, State.ZDR_BIAS)
     curvature[at, at] += assume.LIGHT_RAIN_ERROR**-2
-    gradient[at] += (shared.first_zdr_offset - shared.mean[State.ZDR_BIAS]) / assume.LIGHT_RAIN_ERROR**2
+    gradient[at] += (
+        shared.first_zdr_offset - shared.mean[State.ZDR_BIAS]
+    ) / assume.LIGHT_RAIN_ERROR**2
     covariance = np.zeros((SIZE, SIZE))
     covariance[np.ix_(free, free)] = np.linalg.inv(curvature)
     change = covariance[:, free] @ gradient

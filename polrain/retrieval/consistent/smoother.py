@@ -47,8 +47,8 @@ def smooth(
 
     All `Linear` quantities are taken `about` one state. `misfits` are model less measurement, with
     an infinite variance where there is no measurement. `decay` and `noise` are, by state, the
-    factor and the variance of the step to the next segment; by default 1 and 0. `start` is the mean and the
-    covariance of each ray's first state.
+    factor and the variance of the step to the next segment; by default 1 and 0. `start` is the
+    mean and the covariance of each ray's first state.
     """
     from polrain.retrieval.consistent.kalman import filter_and_smooth  # which imports numba
 

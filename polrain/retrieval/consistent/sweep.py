@@ -37,7 +37,7 @@ EMPTY: dict[str, np.generic] = {
     "FLAG": np.uint16(0),
 }
 # An offset beyond these many dB, and beyond twice its error, is worth a doubt.
-LARGE_OFFSETS = {"zh_offset": ("Z_h", 3.0), "zdr_offset": ("Z_dr", 0.5)}
+LARGE_OFFSETS = {"zh_offset": ("Z_h", 3.0), "zdr_offset": ("Z_dr", 0.4)}
 LEAST_BETA = 0.2  # times the table's β, below which no rain lies
 
 
