@@ -105,6 +105,16 @@ WRAPPERS = {
         lambda t, m, c: export(t, m, c, "%d/%m/%Y").replace(".", ","),
     ),
     "nasa": ("", nasa),
+    "export with a METAR code and no header": (
+        "",
+        lambda t, m, c: export(t, m, c).replace("<S", f"{fields(m, c)['05'].strip()};0;<S"),
+    ),
+    "columns on both sides": (
+        ",".join(
+            ["datetime_utc", "sensor time", *NAMES, *(f"M{n}" for n in range(1024)), "a", "b"]
+        ),
+        lambda t, m, c: f"{t},01:17:03,{few(m, ',', c)},{counts(m, ',', '{}')},0,0",
+    ),
     "fields of the owner's choice": (
         "",
         lambda t, m, c: f"{t:%d%m%Y %H%M%S};" + ";".join(fields(m, c)[n] for n in CHOSEN),
@@ -269,6 +279,8 @@ def test_a_sensors_clock_that_is_far_off_is_doubted(save):
 def test_the_stated_interval_outranks_the_step(save):
     path = save([f"{time};{telegram(rain(0), seconds=30)}" for time in ENDS])
     assert read(path).rain_rate == pytest.approx(2 * RATES[0])
+    with pytest.warns(PolrainWarning, match="30 s of every 60 s"):
+        read(path, interval=120)
     with pytest.warns(PolrainWarning, match="sensor's own total"):
         told = read(path, table=TableLayout(sample_interval=10))
     assert told.rain_rate == pytest.approx(6 * RATES[0]) and told.log.doubts
@@ -356,6 +368,15 @@ def test_thies(line, save):
     assert spectra.rain_rate == pytest.approx([THIES_RATE] * 12, rel=1e-6)
     assert (spectra.time == ENDS - MINUTE).all() and set(spectra.instrument) == {"Thies 1025"}
     assert spectra.log.removed == {"drops more than 50% from their terminal speed": 36}
+
+
+def test_a_log_without_its_matrix_is_explained(save):
+    path = save([";".join(thies(time).split(";")[:26]) for time in ENDS])
+    with pytest.raises(PolrainError, match="Thies log, but no line has the whole matrix"):
+        read(path, table=TableLayout(bins="thies"))
+    path = save([f"{time};{telegram(rain(0))[:-4096]}" for time in ENDS])
+    with pytest.raises(PolrainError, match="field 93"):
+        read(path)
 
 
 def test_thies_snow(save):

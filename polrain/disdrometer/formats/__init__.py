@@ -28,6 +28,7 @@ from polrain.files import table as tables
 Content = tuple[str, Binned | Drops | telegrams.Series | None]
 
 _NOT_TEXT = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_THIES_START = re.compile(rb"\d\d;\d{4};\d\.\d\d;\d\d\.\d\d\.\d{2,4};\d\d:\d\d:\d\d;")
 _SPECTRA = (nasa_names.TERMINAL, nasa_names.MEASURED, nasa_names.COUNTS, nasa_names.DROPS)
 
 
@@ -53,6 +54,8 @@ def read(source: Source, context: Context, log: ReadLog) -> Content:
             return telegrams.read(source.name, source.blocks(), cutter, context, log)
         except telegrams.AllDamaged as error:
             raise Empty(str(error)) from None
+    if _THIES_START.search(source.head[:20_000]):
+        raise NotSpectra("it is a Thies log, but no line has the whole matrix (telegram 4 or 5)")
     if not source.data or source.data.isspace():
         raise Empty("it is empty")
     product = nasa_names.product(source.name)

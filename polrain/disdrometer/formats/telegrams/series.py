@@ -83,9 +83,20 @@ class Series:
             drops = optical.Tally._make(values[whole] for values in drops)
             end, interval, rate, weather = end[whole], interval[whole], rate[whole], weather[whole]
         binned = self._screen.to_binned(drops, interval, weather, end)
+        self._note_gaps(end, interval, log)
         binned.time = None if end is None else dates.after(end, -interval)
         binned.own_rate, binned.instrument = rate, self.instrument
         return binned
+
+    def _note_gaps(self, end: TimeArray | None, interval: FloatArray, log: ReadLog) -> None:
+        """Some loggers keep one short record in each minute."""
+        step = np.nan if end is None else _usual_step(end, FEWEST_STEPS)
+        if step >= 1.5 * (usual := np.median(interval)):
+            gaps = f"the records cover {usual:g} s of every {step:g} s"
+            if self.context.options.interval is None:
+                log.note(f"{gaps}, so their total is only part of the rain")
+            else:
+                doubt(f"{gaps}, and the averages count the rest as dry; leave interval out")
 
     def _reduce(self, fewest: int) -> None:
         sensor = self.sensor
