@@ -146,7 +146,7 @@ def test_no_product_is_absurd_on_wild_inputs(name, wild, fitted):
 def test_no_product_is_absurd_on_a_real_sweep(path, data):
     sweep = io.read_radar(data(path), sweep=0)["sweep_0"].to_dataset()
     sweep = sweep.isel({sweep["time"].dims[0]: slice(None, None, 6)})
-    assert check_products(retrieval.process(sweep, products=["all"], freezing_height=9000)) > 15
+    assert check_products(retrieval.process(sweep, products=["all"], freezing_height=4000)) > 15
 
 
 def test_products_carry_the_flags_of_their_inputs(fitted):
