@@ -344,7 +344,7 @@ def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
 def test_an_offset_that_was_given_stays_removed():
     for known, state in (((True, False), State.ZH_BIAS), ((False, True), State.ZDR_BIAS)):
         evidence = evidence_of(state, np.ones(6), 0.3)
-        given, sought = (shared.Shared.first_guess(6, 0, k) for k in (known, (False, False)))
+        given, sought = (shared.Shared.first_guess(6, 1, k) for k in (known, (False, False)))
         assert abs(shared.improved(given, evidence).mean[state]) < 1e-3
         assert shared.improved(sought, evidence).mean[state] > 0.7
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import constants, integrate, special
 
 from polrain import disdrometer, geometry, retrieval
-from polrain.disdrometer import Spectra, climates
+from polrain.disdrometer import Spectra, classes, climates
 from polrain.disdrometer.events import rain_events
 from polrain.forward import (
     Fisher,
@@ -140,6 +140,44 @@ def test_thin_air_follows_from_hydrostatic_balance():
     density = np.exp(log_pressure[0]) * 293.15 / kelvin
     gain = disdrometer.fall_speed(2, altitude=5000) / disdrometer.fall_speed(2)
     assert gain == pytest.approx(density**-0.4, rel=1e-5)
+
+
+def test_the_measuring_areas_are_the_makers():
+    """In cm²: 10 by 10 cm, a cone of 50 cm², a beam of 228 by 20 mm, and one of 180 by 30 mm."""
+    assert [classes.VIDEO_AREA, classes.IMPACT_AREA, classes.THIES_AREA] == pytest.approx(
+        [10 * 10, 50, 22.8 * 2]
+    )
+    assert classes.parsivel_area(np.array([0, 4])) == pytest.approx([18 * 3, 18 * 2.8])
+
+
+def test_the_impact_disdrometers_classes_are_the_makers():
+    rows = """
+    0.359 0.455 0.551 0.656 0.771 0.913 1.116 1.331 1.506 1.665
+    1.912 2.259 2.584 2.869 3.198 3.544 3.916 4.350 4.859 5.373
+    0.092 0.100 0.091 0.119 0.112 0.172 0.233 0.197 0.153 0.166
+    0.329 0.364 0.286 0.284 0.374 0.319 0.423 0.446 0.572 0.455
+    1.435 1.862 2.267 2.692 3.154 3.717 4.382 4.986 5.423 5.793
+    6.315 7.009 7.546 7.903 8.258 8.556 8.784 8.965 9.076 9.137
+    """
+    stated = np.array(rows.split(), dtype=float).reshape(3, 20)
+    np.testing.assert_array_equal([*classes.NAMED["rd80"], classes.IMPACT_SPEED], stated)
+
+
+def test_the_optical_disdrometers_classes_are_the_makers():
+    """The centres that open and close each run of equal widths."""
+    runs = [0, 9, 10, 14, 15, 19, 20, 24, 25, 29, 30, 31]
+    sizes = [0.062, 1.187, 1.375, 2.375, 2.75, 4.75, 5.5, 9.5, 11, 19, 21.5, 24.5]
+    speeds = [0.05, 0.95, 1.1, 1.9, 2.2, 3.8, 4.4, 7.6, 8.8, 15.2, 17.6, 20.8]
+    assert classes.NAMED["parsivel"][0][runs] == pytest.approx(sizes, abs=6e-4)
+    assert classes.NAMED["parsivel_nasa"][0][runs] == pytest.approx(
+        1.03 * np.array(sizes), abs=6e-4
+    )
+    assert classes.PARSIVEL_SPEED[runs] == pytest.approx(speeds)
+    centre, width = classes.NAMED["thies"]
+    assert width[:-1].tolist() == [0.125] * 3 + [0.25] * 6 + [0.5] * 12 and centre[0] == 0.1875
+    speeds = [0.1, 0.9, 1.2, 3.2, 3.8, 8.6, 9.5, 15]
+    assert classes.THIES_SPEED[[0, 4, 5, 10, 11, 17, 18, 19]] == pytest.approx(speeds)
+    assert classes.NAMED["2dvd"][0] == pytest.approx(np.linspace(0.1, 9.9, 50))
 
 
 def test_the_mean_axis_ratio_is_weighted_by_mass():
