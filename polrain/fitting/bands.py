@@ -45,7 +45,7 @@ def curve_limits(fit: Fit, sample: Sample, **inputs: Any) -> FloatArray | None:
     curve, rows = Curve.over(relation, sample.data, len(sample.event))
     method = fit.method if fit.method in relation.possible_methods else "log"
     with np.errstate(all="ignore"):
-        defined = np.isfinite(solvers.scores(curve, method)(theta)).all(axis=0)
+        defined = np.isfinite(solvers.scores(curve, method)(theta).sum(axis=0))
         event = sample.event[rows][defined]
         if len(np.unique(event)) < uncertainty.FEWEST_FOR_INTERVALS:
             return None

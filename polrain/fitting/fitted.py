@@ -7,23 +7,45 @@ from typing import Any
 
 import numpy as np
 
-from polrain.arrays import FILL_THRESHOLD, BoolArray, FloatArray, floats, together
+from polrain.arrays import BoolArray, FloatArray, floats, is_fill, together
 from polrain.errors import PolrainError, naming
+from polrain.fitting import wording
 from polrain.fitting.expressions import LINEAR, Variables, names
 from polrain.fitting.ranges import held, is_not_held
 from polrain.glossary import VARIABLES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fit:
-    """`target` = `formula`. Call it with arrays or DataArrays by name: `fit(kdp=...)`.
+    """One relation with its values. Call it with its inputs by name, as in `fit(kdp=2.0)`.
 
-    `intervals` are 95% limits. `ranges` span the inputs of the `count` spectra that it was fitted
-    on, less the highest four for the form `log10`. `error` and `bias` are Σ|estimate - truth| and
-    Σ(estimate - truth) over Σ|truth|, on events held out of the fit if `held_out`. `note` says what
-    is missing, and why. `spans` are the ranges of the target, and of a ratio in a polynomial.
-    If an input is not a radar variable, `error` is that of the whole chain that estimates it, and
-    `last_step_error` is that with the true input.
+    Parameters
+    ----------
+    name : str
+        The name of the relation.
+    target, formula : str
+        The two sides of its equation.
+    parameters : dict of str to float
+        The values. `fit["a"]` gives one.
+    intervals : dict of str to (float, float)
+        The 95% limits of each parameter, if there were enough rain events.
+    method : str
+        How it was fitted.
+    count, events : int
+        The numbers of spectra and of rain events that it was fitted on.
+    ranges : dict of str to (float, float)
+        The span of each input in those spectra. The form `log10` leaves out the highest four.
+    error, bias : float
+        Σ|estimate - truth| and Σ(estimate - truth), as fractions of Σ|truth|. If an input is not a
+        radar variable, they are those of the whole chain that estimates it.
+    held_out : bool
+        Whether the error and the bias were found on events held out of the fit.
+    note : str
+        What is missing, and why.
+    spans : dict of str to (float, float)
+        The span of the target, and of any ratio in a polynomial.
+    last_step_error : float
+        For a chain, the error with the true inputs.
     """
 
     name: str
@@ -42,6 +64,14 @@ class Fit:
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)
     last_step_error: float = field(default=math.nan, compare=False)
 
+    def __repr__(self) -> str:
+        parts = [wording.equation(self)]
+        if self.count:
+            parts.append(f"{self.method} fit to {self.count:,} spectra")
+        if not math.isnan(self.error):
+            parts.append(f"error {self.error:.1%}")
+        return f"<Fit {self.name}: {', '.join(parts)}>"
+
     def __getitem__(self, parameter: str) -> float:
         if parameter not in self.parameters:
             known = ", ".join(self.parameters)
@@ -55,9 +85,19 @@ class Fit:
         return list(dict.fromkeys(LINEAR.get(name, name) for name in own))
 
     def __call__(self, **variables: Any) -> Any:
-        """The target, NaN where an input is missing or the formula undefined.
+        """Apply the relation.
 
         Outside the fitted range a polynomial is held to that range, and a power law goes on.
+
+        Parameters
+        ----------
+        **variables : float, array or DataArray
+            Its `inputs`, in the units of `Model.simulate`: `zh` in dBZ, `zdr` in dB, `kdp` in °/km.
+
+        Returns
+        -------
+        float, array or DataArray
+            The target. It is NaN where an input is missing or the formula is undefined.
         """
         used = self._select(variables)
         xarray = sys.modules.get("xarray")
@@ -74,7 +114,18 @@ class Fit:
         return result.rename(self.target).assign_attrs(units)
 
     def covers(self, **variables: Any) -> BoolArray:
-        """Whether the inputs lie within the ranges that it was fitted on."""
+        """Find where the inputs lie within the ranges that it was fitted on.
+
+        Parameters
+        ----------
+        **variables : float or array
+            Its `inputs`, as for a call.
+
+        Returns
+        -------
+        array of bool
+            True inside all the ranges.
+        """
         values = self._arrays(self._select(variables))
         inside = np.ones(np.broadcast_shapes(*map(np.shape, values.values())), dtype=bool)
         for name, (low, high) in self.ranges.items():
@@ -91,7 +142,7 @@ class Fit:
         arrays = together(**{name: floats(value, name) for name, value in variables.items()})
         values = Variables()
         for name, array in zip(variables, arrays, strict=True):
-            missing = (array == -9999) | (array > FILL_THRESHOLD)
+            missing = is_fill(array)
             values[name] = np.where(missing, np.nan, array) if missing.any() else array
         return values
 

@@ -12,6 +12,9 @@ from polrain.fitting import solvers
 FEWEST_FOR_INTERVALS = 10
 FOLDS = 5  # also the fewest events with which some can be held out
 LEVEL = 0.95
+# Of freedom, in the widest interval. Where one storm decides a fit, the jackknife already takes
+# all of its effect for an error, and a wider interval holds the truth hardly more often.
+FEWEST_DEGREES = 2
 BLOCK = 200_000  # samples × events worked on at once
 IN_CACHE = 32_000  # numbers in an array that stays in the processor's cache
 
@@ -66,6 +69,7 @@ def intervals(
         t = np.concatenate([np.divide(*refit(w)) for w in resamples(events, samples, seed)])
         reach = np.quantile(np.nan_to_num(np.abs(t), nan=np.inf), LEVEL, axis=0, method="higher")
         reach = np.maximum(reach, stdtrit(effective, (1 + LEVEL) / 2))
+        reach = np.minimum(reach, stdtrit(FEWEST_DEGREES, (1 + LEVEL) / 2))
         half = np.where(error <= 1e-12 * np.abs(theta), 0, reach * error)
     return np.where(np.isfinite(half), [theta - half, theta + half], np.nan)
 

@@ -1,9 +1,12 @@
 """A fit written as a radar meteorologist writes it, for reprs, figures and reports."""
 
 import re
+from typing import TYPE_CHECKING
 
-from polrain.fitting.fitted import Fit
 from polrain.glossary import VARIABLES
+
+if TYPE_CHECKING:
+    from polrain.fitting.fitted import Fit
 
 # What most users came for: α, β, R(K_dp) and Z-R.
 HEADLINE = ("ah_kdp", "adp_kdp", "rate_kdp", "zh_rate")
@@ -63,6 +66,6 @@ def in_symbols(expression: str, values: dict[str, float] | None = None) -> str:
     return text.replace(" * ", " ").replace("+ -", "- ")
 
 
-def equation(fit: Fit) -> str:
+def equation(fit: "Fit") -> str:
     """Such as `R = 17.4 K_dp^0.78`."""
     return f"{in_symbols(fit.target)} = {in_symbols(fit.formula, fit.parameters)}"

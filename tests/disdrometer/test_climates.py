@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polrain import disdrometer, fitting
-from polrain.disdrometer import climates
+from polrain.disdrometer import climates, records
 from polrain.forward import Model
 from polrain.retrieval import defaults
 
@@ -82,3 +82,27 @@ def test_tables_from_other_rain_hold_on_the_huntsville_record(data):
     for table in fitting.fit(model.simulate(rest), names), defaults.complete(None, names, 9.4)[0]:
         bias = fitting.bias_by_class(table, radar).set_index(["relation", "rain_class"]).bias
         assert abs(bias["ah_kdp", "all"]) < 0.1 and abs(bias["zh_rate", "under 1"]) < 0.3
+
+
+def test_a_rough_spectrum_is_given_the_wanted_mean_and_spread():
+    d, dm, sigma = records.DIAMETER, np.array([0.8, 2.5]), np.array([0.2, 0.9])
+    smooth = records.gamma_mass(d, dm, sigma)
+    assert np.average([d, d], axis=1, weights=smooth) == pytest.approx(dm, rel=1e-3)
+    rough = smooth * np.random.default_rng(0).lognormal(0, 0.5, smooth.shape) * (d < 4.5)
+    mass = records.with_moments(d, rough, dm, sigma)
+    assert mass @ d == pytest.approx(dm, rel=1e-3) and not mass[:, d > 4.5].any()
+    assert np.sqrt(mass @ d**2 - dm**2) == pytest.approx(sigma, rel=0.01)
+
+
+def test_a_record_gives_back_the_law_that_it_was_made_from():
+    """D_m = R^0.2 with 20% of scatter, and a width that has a correlation of 0.6 with that."""
+    random = np.random.default_rng(0)
+    score, first, second = random.standard_normal((3, 40_000))
+    rate = np.exp(1 + 1.2 * score)
+    measures = np.exp([0.2 * np.log(rate) + 0.2 * first, -1 + 0.1 * (0.6 * first + 0.8 * second)])
+    record = records.Record.of(rate, measures, np.zeros(len(rate)), 8)
+    assert record.rate_at(np.array([-1, 2])) == pytest.approx(np.exp([-0.2, 3.4]), rel=0.05)
+    normal = np.array([[0, 1, 0], [0, 0, 1]])
+    expected = [0.2 * np.log(4) + np.array([0, 0.2, 0]), [-1, -0.94, -0.92]]
+    found = np.log(record.sizes_at(np.full(3, 4.0), normal))
+    np.testing.assert_allclose(found, expected, atol=0.015)

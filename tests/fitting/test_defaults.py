@@ -7,6 +7,7 @@ from scipy.optimize import fsolve
 
 from polrain import PolrainError, PolrainWarning, disdrometer, errors, fitting
 from polrain.fitting import Coefficients, Relation, fit
+from polrain.fitting.spikes import find_spikes
 from polrain.forward import Model
 
 X = Model("X")
@@ -136,3 +137,31 @@ def test_the_interval_of_beta_stays_above_zero_when_one_storm_decides_it():
     table = pd.DataFrame({"kdp": 1.0, "adp": adp, "event": np.arange(120) // 10})
     found = fit(table, "adp_kdp")["adp_kdp"]
     assert 0 < found.intervals["beta"][0] < found["beta"] < found.intervals["beta"][1]
+
+
+@pytest.mark.parametrize(
+    ("rate", "dm", "around", "count", "expected"),
+    [
+        (301, 2, 1, 1, True),
+        (299, 2, 1, 1, False),
+        (51, 5.1, 1, 2, True),
+        (49, 5.1, 1, 1, False),
+        (51, 4.9, 1, 1, False),
+        (400, 2, 79, 1, True),
+        (400, 2, 81, 1, False),  # the peak of a downpour
+        (400, 2, 1, 3, False),  # it lasts
+    ],
+)
+def test_the_limits_of_a_spike(rate, dm, around, count, expected):
+    rates, rows = np.full(400, float(around)), slice(100, 100 + count)
+    rates[rows] = rate
+    found = find_spikes(rates, np.where(rates == rate, dm, 1.5), np.zeros(400, dtype=int))
+    assert list(found[rows]) == [expected] * count and found.sum() == expected * count
+
+
+def test_spikes_are_rare_and_are_judged_within_their_event():
+    rates, dm = np.full(400, 100.0), np.full(400, 2)
+    rates[[50, 150, 250, 350]] = 400
+    assert find_spikes(rates, dm, np.arange(400)).sum() == 4
+    rates[0] = 400
+    assert not find_spikes(rates, dm, np.arange(400)).any()

@@ -96,6 +96,7 @@ def test_the_record_of_another_table_is_not_believed(tmp_path):
 
 
 def test_the_repr_shows_the_main_laws():
+    assert repr(alpha(0.28)["ah_kdp"]) == "<Fit ah_kdp: A_h = 0.28 K_dp>"
     values = {"zh_rate": {"a": 200, "b": 1.6}, "ah_kdp": {"alpha": 0.28}, "ah_zh": {"a": 1, "b": 1}}
     assert repr(Coefficients.from_values(values, "X")).splitlines() == [
         "<Coefficients: 3 relations at 9.4 GHz>",

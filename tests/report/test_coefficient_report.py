@@ -167,11 +167,11 @@ def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
-def test_a_failure_at_any_write_leaves_the_old_result(cli, monkeypatch):
+def test_a_failed_write_leaves_the_old_result(cli, monkeypatch):
     command = ["coefficients", "--climate", "gan", "--size", "60", *SMALL, "--out", "r", "--band"]
     assert cli(*command, "X").status == 0
     old, real = contents("r"), os.replace
-    for name in ("report.html", "radar.parquet", "coefficients.csv", "coefficients.json"):
+    for name in ("report.html", "coefficients.json"):  # the first and the last
 
         def full(source, target, name=name):
             if Path(target).name == name:
