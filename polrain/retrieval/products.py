@@ -27,7 +27,14 @@ _HUANG = (
 )
 _INPUTS = ("DBZH_CORR", "ZDR_CORR", "KDP", "AH", "ADP", "PIDA", "LDR")
 # Doubts about the corrected fields, which are doubts about every product too.
-_INHERITED = np.uint16(Flag.NO_PHASE | Flag.UNCORRECTED | Flag.HAIL)
+_INHERITED = np.uint16(
+    Flag.NO_PHASE
+    | Flag.PHASE_DISTURBED
+    | Flag.UNCORRECTED
+    | Flag.BLOCKED
+    | Flag.HAIL
+    | Flag.MELTING
+)
 
 
 @dataclass(frozen=True)

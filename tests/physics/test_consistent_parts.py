@@ -6,13 +6,24 @@ import numpy as np
 import pytest
 from scipy import integrate, signal, stats
 
+from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import echo, first_guess, model, noise, priors, shared, smoother
+from polrain.retrieval.consistent import (
+    echo,
+    first_guess,
+    model,
+    noise,
+    priors,
+    results,
+    shared,
+    smoother,
+)
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.gates import Rays, gates_of, with_short_gaps
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import State, Working
 from polrain.retrieval.consistent.segments import KDP_EXPONENT, Segments, segments_of
+from polrain.retrieval.consistent.sweep import Given, solve
 from polrain.retrieval.consistent.system_phase import without_system_phase
 from polrain.retrieval.consistent.track import Track, ramp
 
@@ -437,3 +448,91 @@ def test_the_radars_own_phase_is_removed_and_folds_are_undone(fold, offset, star
     assert found.offset == pytest.approx(offset, abs=0.1)
     # The ramp is drawn through steps of 0.5 km, which cut its corner by up to 0.52°.
     np.testing.assert_allclose(found.phase[:, 3:], np.where(good, true, np.nan)[:, 3:], atol=0.52)
+
+
+KM = 0.05 + 0.1 * np.arange(300)
+
+
+def usual_rain(curves, zh):
+    """The fields of rain that obeys the table exactly, and what a perfect radar measures of it."""
+    zdr = curves.usual_zdr(zh)
+    kdp = 10 ** (zh / 10) * np.exp(curves.log_kdp(zdr))
+    true = {"KDP": kdp, "AH": curves.alpha(zdr) * kdp, "ADP": curves.beta(zdr) * kdp}
+    for path, name in {"PHIDP_CORR": "KDP", "PIA": "AH", "PIDA": "ADP"}.items():
+        true[path] = 0.2 * (np.cumsum(true[name], axis=1) - true[name] / 2)
+    true |= {"RATE": 10 ** (zh / 10) * np.exp(curves.log_rate(zdr))}
+    true |= {"DM": curves.dm(zdr), "DELTA": curves.delta(zdr)}
+    seen = zh - true["PIA"], zdr - true["PIDA"], true["PHIDP_CORR"] + true["DELTA"]
+    none = np.zeros(zh.shape, dtype=bool)
+    return true, Rays(*seen, none, none, np.ones(len(zh)), 0.1)
+
+
+@pytest.fixture(scope="module")
+def cells(curves):
+    peaks = np.array([[40.0], [42], [44]])
+    return usual_rain(curves, 24 + (peaks - 24) * np.exp(-(((KM - 14) / 5) ** 2)))
+
+
+def test_rain_that_obeys_the_table_is_retrieved_exactly(cells, curves):
+    true, rays = cells
+    found, common = solve(rays, Given(), curves)
+    for name, values in true.items():
+        np.testing.assert_allclose(found[name], values, 0.02, 0.005 * values.max(), err_msg=name)
+    assert not found["FLAG"][:, 1:-1].any() and not found["BLOCKAGE"].any()
+    assert np.abs(common.mean[[State.ZH_BIAS, State.ZDR_BIAS, State.ALPHA]]).max() < 0.1
+
+
+def test_the_errors_are_at_least_the_scatter_of_the_relations(cells, curves):
+    true, rays = cells
+    found = solve(rays, Given(zh_offset=0, zdr_offset=0), curves)[0]
+    for name, scatter in (("RATE", curves.rate_scatter), ("DM", curves.dm_scatter)):
+        relative = found[f"{name}_ERROR"] / true[name]
+        assert 0.97 * scatter < relative.min() < 2 * scatter and relative.max() < 0.6
+    core, edge = (found["KDP_ERROR"] / true["KDP"])[-1, [140, 20]]
+    assert 0.02 < core < edge / 2 < 0.5
+    # The phase is exact, so what is unknown of the loss is α.
+    assert found["PIA_ERROR"][-1, -1] / true["PIA"][-1, -1] == pytest.approx(
+        assume.ALPHA_SPREAD, rel=0.6
+    )
+
+
+def test_flags_say_what_each_gate_rests_on(cells, curves):
+    true, rays = cells
+    zdr, phase, other = rays.zdr.copy(), rays.phase.copy(), rays.other.copy()
+    zdr[0, 100:120], phase[1, :30], phase[1, 250:], other[2, 150:155] = np.nan, np.nan, np.nan, True
+    found = solve(replace(rays, zdr=zdr, phase=phase, other=other), Given(), curves)[0]
+    without_phase = Flag.FALLBACK | Flag.NO_PHASE
+    flags = found["FLAG"][[0, 1, 1, 1, 2], [110, 10, 100, 280, 152]].tolist()
+    assert flags == [
+        Flag.NO_ZDR,
+        without_phase,
+        0,
+        without_phase,
+        Flag.BRIDGED | Flag.NO_PHASE | Flag.NO_ZDR,
+    ]
+    assert np.isnan(found["DM"][0, 110]) and np.ptp(found["PIA"][1, 251:]) == 0
+    np.testing.assert_allclose(found["RATE"][1:], true["RATE"][1:], rtol=0.05)
+    assert (np.abs(found["RATE"] - true["RATE"]) < found["RATE_ERROR"]).all()
+    unseen = true["PIA"][1, -1] - true["PIA"][1, 250]
+    assert np.ptp(found["PIA_ERROR"][1, 250:]) == pytest.approx(unseen, rel=0.5)
+
+
+def test_a_blocked_ray_is_found_among_clear_ones(curves):
+    true, rays = usual_rain(curves, np.tile(24 + 20 * np.exp(-(((KM - 14) / 5) ** 2)), (8, 1)))
+    lost = np.array([0, 0, 0, 8, 8, 0, 0, 0])[:, None]
+    found = solve(replace(rays, zh=rays.zh - lost), Given(zh_offset=0, zdr_offset=0), curves)[0]
+    np.testing.assert_allclose(found["BLOCKAGE"][:, 140:141], lost, atol=0.8)
+    assert (found["FLAG"][:, 140] == Flag.BLOCKED * (lost[:, 0] > 0)).all()
+    np.testing.assert_allclose(found["RATE"][:, 140], true["RATE"][:, 140], rtol=0.05)
+
+
+def test_values_are_carried_to_the_gates_along_straight_lines(cells, curves):
+    gates = gates_of(cells[1], slice(0, 3), curves)
+    segments = segments_of(gates, curves)
+    spreading = results._Spreading.of(gates, segments)
+    values = np.random.default_rng(6).normal(size=len(segments.zh))
+    for ray in range(3):
+        own, wanted = segments.track.ray == ray, gates.track.ray == ray
+        line = np.interp(KM, segments.track.distance[own], values[own])
+        np.testing.assert_allclose(spreading.between(values)[wanted], line)
+    np.testing.assert_allclose(spreading.mean(spreading.held(values)), values)

@@ -144,9 +144,8 @@ def test_thin_air_follows_from_hydrostatic_balance():
 
 def test_the_measuring_areas_are_the_makers():
     """In cm²: 10 by 10 cm, a cone of 50 cm², a beam of 228 by 20 mm, and one of 180 by 30 mm."""
-    assert [classes.VIDEO_AREA, classes.IMPACT_AREA, classes.THIES_AREA] == pytest.approx(
-        [10 * 10, 50, 22.8 * 2]
-    )
+    areas = [classes.VIDEO_AREA, classes.IMPACT_AREA, classes.THIES_AREA]
+    assert areas == pytest.approx([10 * 10, 50, 22.8 * 2])
     assert classes.parsivel_area(np.array([0, 4])) == pytest.approx([18 * 3, 18 * 2.8])
 
 

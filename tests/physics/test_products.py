@@ -156,6 +156,10 @@ def test_products_carry_the_flags_of_their_inputs(fitted):
     out = products.compute(products.PRODUCTS["rate_zh_nw"], fields, fitted("X"), excluded)
     assert out["RATE_ZH_NW_FLAG"].tolist() == [0, Flag.HAIL, Flag.FROZEN, Flag.EXTRAPOLATED]
     assert np.isnan(out["RATE_ZH_NW"]).tolist() == [False, False, True, False]
+    doubts = np.uint16([Flag.BLOCKED, Flag.MELTING, Flag.PHASE_DISTURBED, Flag.UNCORRECTED])
+    law = products.PRODUCTS["zh_rate"]
+    out = products.compute(law, fields | {"FLAG": doubts}, fitted("X"), 0 * excluded)
+    assert out["RATE_ZH_FLAG"].tolist() == doubts.tolist()
 
 
 def test_a_gate_without_a_slope_keeps_a_clean_d0(fitted):
