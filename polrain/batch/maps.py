@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from polrain import __version__
 from polrain.batch.tasks import ScanTask
 from polrain.errors import PolrainError, doubt
 from polrain.files.output import atomic
@@ -95,5 +96,6 @@ def save(rain: "Dataset", stem: Path) -> None:
 
     packing = {name: {"zlib": True, "complevel": 1} for name, v in rain.variables.items() if v.ndim}
     with FILE_LOCK, atomic(f"{stem}.nc") as scratch:
-        rain.to_netcdf(scratch, engine="netcdf4", encoding=packing)
+        marked = rain.assign_attrs(polrain_written_by=__version__)
+        marked.to_netcdf(scratch, engine="netcdf4", encoding=packing)
     report.save_both(report.rain_and_coverage(rain), stem)

@@ -230,7 +230,8 @@ def retrieve_scan(
 def paths_among(*values: object) -> list[Path]:
     """The values that are paths, and the files that tables among them were read from."""
     sources = [own.attrs.get("source") if isinstance(own, pd.DataFrame) else own for own in values]
-    return [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+    paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+    return [*paths, *(table for path in paths for table in path.glob("coefficients.*"))]
 
 
 def loaded(coefficients: Coefficients | PathLike | None) -> Coefficients | None:

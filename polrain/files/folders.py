@@ -85,7 +85,10 @@ def result_folder(
         clear_abandoned(folder)
         found, earlier = ownership.earlier_result(folder)
         if found not in (None, kind) and not overwrite:
-            raise PolrainError(f"{folder}: holds a result of another kind ({found}); {_ADVICE}")
+            raise PolrainError(
+                f"{folder}: holds a result of another kind ({found}), which would be removed;"
+                f" {_ADVICE}"
+            )
         staged = Staged(new, folder, overwrite, earlier, _announced=set(names))
         staged.protect(inputs)
         yield staged
@@ -95,6 +98,8 @@ def result_folder(
                 own[name] = earlier.get(name) or ownership.fingerprint(folder / name)
         write_json(new / ownership.MANIFEST, ownership.manifest(kind, own))
         stale = [name for name in set(earlier) - set(own) if (folder / name).exists()]
+        if overwrite:  # that lets a file be replaced, and is no reason to remove an input
+            stale = [name for name in stale if _identity(folder / name) not in staged._inputs]
         staged._check([*files_in(new), *stale])
         commit(new, stale)
         for step in staged._last_steps:

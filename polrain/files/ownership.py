@@ -93,8 +93,11 @@ def _is_our_netcdf(path: Path) -> bool:
     with netCDF4.Dataset(path) as file:
         names = file.ncattrs()
         title = str(file.getncattr("title")) if "title" in names else ""
-        marked = not {"polrain_version", "polrain_written_by"}.isdisjoint(names)
-        return marked or re.match("synthetic .*polrain", title) is not None
+        if "polrain_written_by" in names or re.match("synthetic .*polrain", title):
+            return True
+        # The first release's files. A result that a user saved with xarray has only the version.
+        is_cfradial = "sweep_start_ray_index" in file.variables
+        return is_cfradial and {"polrain_version", "polrain_source"} <= set(names)
 
 
 def _is_our_table(path: Path, head: bytes) -> bool:

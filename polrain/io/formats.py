@@ -123,7 +123,7 @@ def _container_format(path: Path) -> str | None:
                 math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values()
             ):
                 raise PolrainError("it is a truncated netCDF file")
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, UnicodeError, LookupError, AttributeError) as error:
         cause = getattr(error, "strerror", error)
         raise PolrainError(f"it is a damaged or truncated netCDF or HDF5 file ({cause})") from None
     if "sweep_start_ray_index" in variables:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_GATES = 50_000_000  # in a sweep
 MAX_VALUES = 1_000_000_000  # in a file
 MAX_FILES = 500  # of one scan
+SOURCES = "polrain_files"
 UNITS = {"nyquist_velocity": "meters per second", "pulse_width": "seconds"}
 
 
@@ -50,10 +51,15 @@ def read_radar(
     if sweep is not None:
         whole("sweep", sweep, -(10**6))
     if len(files) == 1:
-        return _read_file(files[0], format, sweep)
-    volume = merging.merge({path: _read_file(path, format, None) for path in files})
-    with naming(files[0]):
-        return volumes.assemble(_chosen(volumes.sweeps_of(volume), sweep), volume.to_dataset())
+        volume = _read_file(files[0], format, sweep)
+    else:
+        volume = merging.merge({path: _read_file(path, format, None) for path in files})
+        with naming(files[0]):
+            chosen = _chosen(volumes.sweeps_of(volume), sweep)
+        volume = volumes.assemble(chosen, volume.to_dataset())
+    for own in volume.children.values():  # so that write_radar can protect them
+        own["range"].encoding[SOURCES] = [str(path.absolute()) for path in files]
+    return volume
 
 
 def _files(paths: PathLike | Iterable[PathLike]) -> list[Path]:

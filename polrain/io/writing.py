@@ -11,7 +11,7 @@ from polrain.files.folders import result_files
 from polrain.files.output import PathLike, atomic
 from polrain.io import record, volumes
 from polrain.io.formats import FILE_LOCK
-from polrain.io.reading import MAX_VALUES
+from polrain.io.reading import MAX_VALUES, SOURCES
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree, Variable
@@ -38,10 +38,12 @@ def write_radar(volume: "DataTree | Dataset", path: PathLike, *, overwrite: bool
     path : path
         A name that ends in `.nc`.
     overwrite : bool
-        Replace a file that polrain did not write.
+        Replace a file that polrain did not write, or the one that the volume was read from.
     """
     check_name(path)
-    with result_files([path], overwrite=overwrite) as staged:
+    sweeps = volumes.sweeps_of(volume).values()
+    inputs = [name for s in sweeps if "range" in s for name in s["range"].encoding.get(SOURCES, ())]
+    with result_files([path], inputs=inputs, overwrite=overwrite) as staged:
         write_file(volume, staged.path / Path(path).name)
 
 

@@ -105,7 +105,10 @@ def read_gauges(
         if is_amount:
             step = gauges.groupby("gauge")["time"].transform(_step)
             if step.isna().any():
-                raise PolrainError("a gauge with one amount does not show its step; give rain_rate")
+                lone = gauges["gauge"][step.isna()].iloc[0]
+                raise PolrainError(
+                    f"gauge {lone!r} has one amount, so its step is unknown; give rain_rate"
+                )
             gauges["rain_rate"] *= 60 / step
             gauges["time"] -= pd.to_timedelta(step / 2, unit="min")
         gauges.attrs["source"] = str(Path(path).absolute())

@@ -126,7 +126,7 @@ def _submit(client: Any, address: str, jobs: Iterator[Job], check: Job) -> Itera
             except TimeoutError:
                 if future.status == "error":
                     raise
-                continue  # its worker was lost, so it is computed again
+                break  # its worker was lost, so it is computed again
             pending.remove(future)
             yield result
 

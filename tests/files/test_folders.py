@@ -22,7 +22,8 @@ STEPS = ("replace", "link", "symlink", "mkdir", "unlink", "rmdir")
 def save(folder, files, kind="trial", **options):
     with result_folder(folder, kind, **options) as staged:
         for name, text in files.items():
-            write_text(staged.path / name, text)
+            (staged.path / name).parent.mkdir(exist_ok=True)
+            (staged.path / name).write_text(text)
 
 
 def seen(folder):
@@ -81,10 +82,7 @@ def test_a_kill_at_each_step_leaves_one_whole_result(tmp_path, monkeypatch):
         if not (child := os.fork()):
             try:
                 fail_at(monkeypatch, number, lambda: os._exit(9))
-                with result_folder(folder, "trial") as staged:
-                    (staged.path / "more").mkdir()
-                    for name, text in NEW.items():
-                        (staged.path / name).write_text(text)
+                save(folder, NEW)
             finally:
                 os._exit(0)
         if not os.waitpid(child, 0)[1]:
@@ -95,7 +93,6 @@ def test_a_kill_at_each_step_leaves_one_whole_result(tmp_path, monkeypatch):
         workspace.clear_abandoned(folder)
         assert seen(folder) == found and not any(p.is_symlink() for p in folder.rglob("*"))
         assert not list(folder.glob("*.part"))
-        save(folder, OLD)
     assert outcomes == {"old a", "new a"}
 
 
@@ -115,6 +112,11 @@ def test_what_is_not_ours_is_refused_unless_overwritten(tmp_path):
         save(folder, NEW)
     save(folder, NEW, kind="other", overwrite=True)
     assert seen(folder) == NEW | MINE and not (folder / "gone").exists()
+
+
+def test_overwriting_removes_no_input(tmp_path):
+    save(old_result(tmp_path), NEW, "other", inputs=[tmp_path / "gone/c.txt"], overwrite=True)
+    assert seen(tmp_path) == NEW | MINE | {"gone/c.txt": "old c"}
 
 
 def test_a_second_run_into_a_folder_is_refused(tmp_path):

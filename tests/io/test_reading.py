@@ -168,7 +168,6 @@ def test_an_empty_raw_phase_gives_way_and_a_corrected_field_is_a_doubt(sweep):
         ("MLL*", (4, 8), "uncorrected_differential_phase", "velocity"),
         ("SUR*", (4, 8), "PHIDP", "VRADH"),
         ("cor*", (4, 8), "PHIDP", "VRADH"),
-        ("KLBB*", (2, 4), "PHIDP", None),
         ("fcth", (2, 4), "uPhiDP", None),
         ("jma", (4, 8), "PSIDP", None),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from polrain import PolrainError, PolrainWarning, io
+from polrain import PolrainError, PolrainWarning, io, retrieval
 
 xradar = pytest.importorskip("xradar")
 
@@ -69,12 +69,16 @@ def test_pyart_reads_dealiases_and_grids(sweep, tmp_path):
 
 def test_only_our_own_file_is_replaced(sweep, tmp_path):
     path = tmp_path / "a.nc"
-    sweep().to_netcdf(path)
+    sweep().assign_attrs(polrain_version="0.1.0").to_netcdf(path)
     with pytest.raises(PolrainError, match="did not write"):
         io.write_radar(sweep(2), path)
     io.write_radar(sweep(2), path, overwrite=True)
     io.write_radar(sweep(3), path)
-    assert io.read_radar(path)["sweep_0"].sweep_fixed_angle == 3
+    assert (back := io.read_radar(path))["sweep_0"].sweep_fixed_angle == 3
+    for changed in (retrieval.process(back, "C", method="linear"), io.lowest_sweep(back)):
+        with pytest.raises(PolrainError, match="is an input too"):
+            io.write_radar(changed, path)
+    back.to_netcdf(tmp_path / "by_xarray.nc")
 
 
 def test_a_file_of_version_1_opens_and_a_later_version_is_refused(tmp_path):
@@ -105,4 +109,5 @@ def test_nexrad_is_masked_for_pyart_as_pyart_masks_it(data, tmp_path):
     for name, other in (("DBZH", "reflectivity"), ("VRADH", "velocity")):
         found, expected = ours.fields[name]["data"], theirs.fields[other]["data"]
         assert (found.count(), found.min()) == (expected.count(), expected.min())
+    assert 2e9 < ours.instrument_parameters["frequency"]["data"][0] < 4e9
     assert ours.get_nyquist_vel(0) == pytest.approx(theirs.get_nyquist_vel(0))

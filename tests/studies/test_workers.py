@@ -25,6 +25,7 @@ def squares(count):
 def cluster(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(pools, "WORKER_SECONDS", 1.5)
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 5)
     monkeypatch.setattr(pools, "POLL_SECONDS", 0.1)
     with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as own:
         yield own
