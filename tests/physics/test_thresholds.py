@@ -1,0 +1,125 @@
+"""The stated limits of fitting and of a sweep's fields, from either side."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from polrain import PolrainError, fitting
+from polrain.fitting.spikes import find_spikes
+from polrain.retrieval.fields import Measured, stated_frequency
+
+
+def table(count, **columns):
+    random = np.random.default_rng(0)
+    kdp = random.lognormal(0, 1, count)
+    rate, ah = np.array([[17], [0.3]]) * kdp * random.lognormal(0, 0.1, (2, count))
+    return pd.DataFrame({"kdp": kdp, "rain_rate": rate, "ah": ah} | columns)
+
+
+@pytest.mark.parametrize(
+    ("events", "held_out", "intervals"),
+    [(4, False, False), (5, True, False), (9, True, False), (10, True, True)],
+)
+def test_errors_need_five_events_and_intervals_ten(events, held_out, intervals):
+    fit = fitting.fit(table(60 * events), "ah_kdp", bootstrap=100)["ah_kdp"]  # 60 rows are one
+    assert (fit.events, fit.held_out, bool(fit.intervals)) == (events, held_out, intervals)
+    assert ("hold any out" in fit.note, "needed" in fit.note) == (not held_out, not intervals)
+    if intervals:
+        assert np.prod(fit.intervals["alpha"]) == pytest.approx(fit["alpha"] ** 2)
+
+
+def test_dry_and_missing_spectra_are_counted_and_the_lightest_rain_is_kept():
+    radar = table(40)
+    radar.loc[:5, "rain_rate"] = [0, 0, 0, np.nan, np.nan, 1e-6]
+    found = fitting.fit(radar, "ah_kdp", bootstrap=0)
+    assert found["ah_kdp"].count == 35
+    assert [note.split()[:2] for note in found.notes[:2]] == [["2", "missing"], ["3", "dry"]]
+
+
+def test_a_fit_needs_five_spectra_for_each_parameter_and_a_spread_ten():
+    def is_fitted(radar, name):
+        return name in fitting.fit(radar, ["rate_kdp", name], bootstrap=0)
+
+    dm = np.linspace(1, 3, 25)
+    radar = table(25, dm=dm, water_content=np.sqrt(dm))
+    assert is_fitted(radar, "kdp_per_water_dm") and not is_fitted(radar[1:], "kdp_per_water_dm")
+    for strong in (9, 10):
+        kdp = np.r_[np.linspace(1, 2, strong), np.full(25 - strong, 0.09)]
+        assert is_fitted(table(25, kdp=kdp), "alpha_spread") == (strong == 10)
+
+
+def test_a_table_may_hold_reflectivity_in_linear_units():
+    radar = table(40).assign(z=lambda t: 200 * t.rain_rate**1.6)
+    found = fitting.fit(radar, ["zh_rate", "zdr_zh"], bootstrap=0)
+    assert found["zh_rate"].parameters == pytest.approx({"a": 200, "b": 1.6})
+    assert "no column zdr" in found.skipped["zdr_zh"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "dm", "around", "is_spike"),
+    [
+        (301, 2, 60, True),
+        (299, 2, 1, False),
+        (301, 2, 61, False),
+        (51, 5.1, 1, True),
+        (49, 5.1, 1, False),
+        (51, 4.9, 1, False),
+    ],
+)
+def test_a_spike_is_beyond_any_rain_and_five_times_its_neighbours(rate, dm, around, is_spike):
+    rates, sizes = np.full(200, 1.0), np.full(200, 1.5)
+    rates[48:54], rates[50:52], sizes[50:52] = around, rate, dm
+    found = find_spikes(rates, sizes, np.zeros(200, dtype=int))
+    assert np.flatnonzero(found).tolist() == ([50, 51] if is_spike else [])
+    assert not find_spikes(rates[:150], sizes[:150], np.zeros(150, dtype=int)).any()  # over 1%
+
+
+def sweep(distance=(100, 200, 300, 400), **fields):
+    given = {"DBZH": 30.0, "PHIDP": 1.0} | fields
+    values = {n: (("ray", "range"), np.full((10, 4), v, dtype=float)) for n, v in given.items()}
+    return xr.Dataset(values, {"range": np.array(distance, dtype=float)})
+
+
+def test_a_few_impossible_reflectivities_are_missing_and_many_are_another_unit():
+    zh = np.full((10, 4), 119.0)
+    zh[0, :2] = 121
+    assert np.isnan(Measured.of(sweep(DBZH=zh), {}).fields["DBZH"]).sum() == 2
+    zh[0, 2] = 121
+    for wrong, message in ((sweep(DBZH=zh), "not in dBZ"), (sweep(RHOHV=2.1), "not a correlation")):
+        with pytest.raises(PolrainError, match=message):
+            Measured.of(wrong, {})
+    assert Measured.of(sweep(RHOHV=1.9), {}).fields["RHOHV"].max() == 1.9
+
+
+def test_a_sweeps_geometry_and_a_phase_in_radians():
+    own = sweep().assign(sweep_fixed_angle=3.0).assign_coords(altitude=410)
+    own["PHIDP"].attrs["units"] = "radians"
+    found = Measured.of(own, {})
+    assert (found.spacing, found.altitude, found.elevation.tolist()) == (0.1, 410, [[3]] * 10)
+    assert found.fields["PHIDP"] == pytest.approx(180 / np.pi)
+    assert Measured.of(sweep([100, 200, 301, 401]), {}).elevation is None
+    for distance in (
+        [100, 200, 303, 403],
+        [4, 3, 2, 1],
+        [1.9, 3.8, 5.7, 7.6],
+        [0, 5100, 10200, 15300],
+    ):
+        with pytest.raises(PolrainError, match="range must"):
+            Measured.of(sweep(distance), {})
+
+
+@pytest.mark.parametrize(
+    ("stated", "ghz"),
+    [
+        (5.6e9, 5.6),
+        ([2.7, 2.9], 2.8),
+        (94, 94),
+        (1.3, None),
+        (140, None),
+        ([2.8, 9.4], None),
+        ("X", None),
+    ],
+)
+def test_a_frequency_is_taken_if_it_is_credible(stated, ghz):
+    assert stated_frequency(sweep().assign_attrs(frequency=stated)) == ghz
