@@ -14,7 +14,7 @@ import pandas as pd
 
 from polrain import retrieval
 from polrain.batch import comparison, maps, scan
-from polrain.batch.comparison import BATCH_KIND, SCANS
+from polrain.batch.comparison import BATCH_KIND, SCANS, SUMMARY
 from polrain.batch.tasks import ScanTask, output_names
 from polrain.errors import PolrainError, doubt, doubts
 from polrain.files.folders import Staged, result_folder
@@ -29,7 +29,7 @@ from polrain.studies.workers import SAVED, Workers, digest
 if TYPE_CHECKING:
     from xarray import Dataset
 
-SUMMARY, REPORT, AREAL = "summary.csv", "report.html", "areal.csv"
+REPORT, AREAL = "report.html", "areal.csv"
 MOST_DOUBTS = 10  # kinds that are raised; the summary has them all
 _UNITS = {
     "time": "UTC",

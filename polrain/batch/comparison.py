@@ -19,7 +19,7 @@ from polrain.retrieval.rainfall import surface_rain
 if TYPE_CHECKING:
     from xarray import Dataset
 
-BATCH_KIND, SCANS = "radar batch", "scans"
+BATCH_KIND, SCANS, SUMMARY = "radar batch", "scans", "summary.csv"
 FILES = ("pairs.csv", "pairs.csv.json", "totals.csv", "totals.csv.json", "gauges.png", "gauges.pdf")
 
 
@@ -62,8 +62,7 @@ def compare_gauges(
     -------
     GaugeComparison
     """
-    given = [p / SCANS if _is_batch(p) else p for p in scans.as_paths(files)]
-    sources, _ = scans.find_files(given)
+    sources, _ = scans.find_files([own for path in scans.as_paths(files) for own in _scans(path)])
 
     def lowest() -> Iterator["Dataset"]:
         for done, path in enumerate(sources, 1):
@@ -87,8 +86,16 @@ def compare_gauges(
     return found
 
 
-def _is_batch(path: Path) -> bool:
-    return (path / SCANS).is_dir() and earlier_result(path)[0] == BATCH_KIND
+def _scans(path: Path) -> list[Path]:
+    """Of a folder that `retrieve` wrote, the scans in its map: no RHI, and no higher sweep."""
+    kind, own = earlier_result(path) if (path / SCANS).is_dir() else (None, {})
+    if kind != BATCH_KIND:
+        return [path]
+    if SUMMARY not in own:
+        return [path / SCANS]
+    summary = pd.read_csv(path / SUMMARY, usecols=["output", "map"], dtype=str).dropna()
+    in_map = summary["output"][~summary["map"].str.startswith("no: ")]
+    return [path / name for name in in_map] or [path / SCANS]
 
 
 def save(found: GaugeComparison, folder: Path, raised: list[str]) -> None:

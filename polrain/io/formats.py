@@ -50,13 +50,15 @@ def unpacked(path: Path, format: str | None = None) -> Iterator[tuple[Path, str]
     if not os.access(path, os.R_OK) or not path.stat().st_size:
         raise PolrainError("it is empty, or cannot be read")
     head, opener = _head(path)
+    if opener is None and _in_utf8(str(path)) != str(path):  # netCDF cannot open such a name
+        opener = open
     if opener is None:
         with FILE_LOCK:
             yield path, given or _format(path, head)
         return
     with tempfile.TemporaryDirectory(prefix="polrain-", ignore_cleanup_errors=True) as folder:
         packed_suffix = path.suffix.lower() in (".gz", ".bz2", ".xz")
-        copy = Path(folder, path.stem if packed_suffix else path.name)
+        copy = Path(folder, _in_utf8(path.stem if packed_suffix else path.name))
         try:
             with opener(path, "rb") as source, copy.open("wb") as target:
                 target.write(head := source.read(512))
@@ -82,6 +84,10 @@ def may_be_a_part(path: Path) -> bool:
         with opener(path, "rb") as file:
             head = file.read(512)
     return head.startswith(_CONTAINERS) or b"<volume" in head
+
+
+def _in_utf8(name: str) -> str:
+    return name.encode(errors="replace").decode()
 
 
 def _head(path: Path) -> tuple[bytes, Callable[..., Any] | None]:

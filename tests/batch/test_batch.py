@@ -108,6 +108,9 @@ def test_doubts_are_in_the_summary_the_files_and_one_warning(measured, tmp_path,
     assert sum("no Z_dr" in str(warning.message) for warning in caught) == 1
     assert found.summary.doubts.str.contains("no Z_dr").tolist() == [True, False] * 2
     assert found.summary["map"].tolist() == ["rainfall", "no: a lower sweep is used"] * 2
+    gauge = {"gauge": "a", "latitude": 0.04, "longitude": 0.0, "rain_rate": 4.0}
+    readings = pd.DataFrame(gauge | {"time": pd.date_range("2000-01-01", periods=6, freq="min")})
+    assert len(batch.compare_gauges(tmp_path / "out", readings, tmp_path / "gauges").pairs) == 2
     for name in ("scans/0.nc", "rainfall.nc"):
         with xr.open_dataset(tmp_path / "out" / name) as file:
             assert "no Z_dr" in file.polrain_doubts
