@@ -191,3 +191,14 @@ def test_the_target_of_a_beam_that_lies_half_in_each_of_two_rains():
     loss = -10 * np.log10((1 + 0.1) / 2)
     found = [float(aim[name]) for name in ("KDP", "RATE", "DM", "PIA", "PIDA", "ZDR_CORR")]
     assert found == pytest.approx([2, 20, 7 / 4, loss, loss, 3], rel=0.01)
+
+
+def test_the_powers_of_few_samples_are_unbiased():
+    seen = Radar(samples=3).observe(ideal(Scan(np.arange(100), 0, 500), ZDR=3, RHOHV=0.5))
+    assert float((10 ** (seen.DBZH / 10)).mean()) == pytest.approx(1e4, rel=0.01)
+    assert float((10 ** ((seen.DBZH - seen.ZDR) / 10)).mean()) == pytest.approx(10**3.7, rel=0.01)
+
+
+def test_a_leak_in_phase_leaves_zdr_alone_where_the_two_waves_are_equal():
+    seen = Radar(coupling=-20).observe(ideal(Scan(gates=3), PHIDP=[0, 70, 200]))
+    np.testing.assert_allclose(seen.ZDR, 0, atol=1e-9)

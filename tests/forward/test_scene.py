@@ -136,3 +136,16 @@ def test_a_record_too_light_or_too_short_for_the_cells():
 def test_a_wrong_scene_is_explained(scene, message):
     with pytest.raises(PolrainError, match=message):
         uniform(Scan(), **scene)
+
+
+@pytest.mark.parametrize(
+    ("scene", "spreads", "rhohv", "delta"),
+    [({"insects": 0}, (3, 2, 12), 0.75, 15), ({"clutter": 1}, (10, 4, 60), 0.8, 0)],
+)
+def test_insects_and_clutter_have_the_texture_in_the_manual(scene, spreads, rhohv, delta):
+    truth = uniform(Scan(np.arange(360), 0, 140), 0, **scene)
+    found = [float(truth[name].std()) for name in ("DBZH", "ZDR", "DELTA")]
+    assert found == pytest.approx(spreads, rel=0.03)
+    assert float(truth.RHOHV.median()) == pytest.approx(rhohv, abs=0.005)
+    assert float(truth.DELTA.mean()) == pytest.approx(delta, abs=0.8)
+    assert float(truth.DBZH.mean()) == pytest.approx(scene.get("insects", 42), abs=0.2)

@@ -20,7 +20,7 @@ def perfect():
 
 
 def test_the_truth_passes(perfect):
-    found = studies.check_sweep(perfect)
+    found = studies.check_sweep(perfect.rename(PHIDP="mine"), fields={"PHIDP": "mine"})
     assert found.cores > 50 and found.dry_rays == 10 and found.behind > 500
     assert (found.cores_without_rain, found.bright_without_rate) == (0, 0)
     assert abs(found.zdr_shift) < 1e-6 and found.dry_ray_loss < 0.01

@@ -49,7 +49,11 @@ class Gates:
 
 
 def check_sweep(
-    result: "Dataset", band: str | float | None = None, *, freezing_height: float | None = None
+    result: "Dataset",
+    band: str | float | None = None,
+    *,
+    freezing_height: float | None = None,
+    fields: Mapping[str, str] | None = None,
 ) -> pd.Series:
     """Look for signs of failure in a corrected sweep, without knowing the truth.
 
@@ -62,6 +66,8 @@ def check_sweep(
         The radar's band, or its frequency in GHz, if the sweep does not state it.
     freezing_height : float, optional
         Height of 0 °C above sea level, m. Rain is sought up to 700 m below it, or up to 3.5 km.
+    fields : mapping, optional
+        Names of the measured fields that are not found, as in `{"PHIDP": "my_phase"}`.
 
     Returns
     -------
@@ -73,7 +79,7 @@ def check_sweep(
         light rain `behind` 30° of phase less that of equally bright rain in front, dB. A check that
         cannot be made is NaN.
     """
-    sweep, order = standard(result, band)
+    sweep, order = standard(result, band, fields)
     given = {
         name: result[name].transpose(..., "range").to_numpy().reshape(sweep["DBZH"].shape)[order]
         for name in ("RATE", "DBZH_CORR", "ZDR_CORR")
