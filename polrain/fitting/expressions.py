@@ -16,6 +16,14 @@ DEEPEST = 100
 LINEAR = {"z": "zh", "z_v": "zv", "xi": "zdr"}  # names in linear units, and the same in dB
 _DECIBELS = {db: linear for linear, db in LINEAR.items()}
 
+
+def _power(base: FloatArray, exponent: FloatArray) -> FloatArray:
+    """The small whole powers of a polynomial are many times faster as products."""
+    if exponent.ndim == 0 and float(exponent) in (2, 3, 4):
+        return reduce(np.multiply, [base] * int(exponent))
+    return np.power(base, exponent)
+
+
 _FUNCTIONS: dict[str, Any] = {
     f.__name__: f for f in (np.log10, np.log, np.exp, np.sqrt, np.minimum, np.maximum)
 } | {"abs": np.abs}
@@ -24,7 +32,7 @@ _OPERATORS: dict[type, Any] = {
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
-    ast.Pow: np.power,
+    ast.Pow: _power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Not: np.logical_not,
@@ -42,7 +50,7 @@ _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.subtract: (lambda y, a, b: 1.0, lambda y, a, b: -1.0),
     np.multiply: (lambda y, a, b: b, lambda y, a, b: a),
     np.divide: (lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
-    np.power: (lambda y, a, b: b * a ** (b - 1), lambda y, a, b: y * np.log(a + (a == 0))),
+    _power: (lambda y, a, b: b * a ** (b - 1), lambda y, a, b: y * np.log(a + (a == 0))),
     np.minimum: (lambda y, a, b: 1.0 * (a <= b), lambda y, a, b: 1.0 * (a > b)),
     np.maximum: (lambda y, a, b: 1.0 * (a >= b), lambda y, a, b: 1.0 * (a < b)),
     np.negative: (lambda y, a: -1.0,),

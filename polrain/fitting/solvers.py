@@ -16,6 +16,7 @@ from polrain.fitting.expressions import Variables, derivatives, evaluate, names
 from polrain.fitting.relation import Relation
 
 ITERATIONS = 200
+TOLERANCE, REFIT_TOLERANCE = 1e-11, 1e-6  # the last step is one that gains this share of the loss
 FEWEST_PER_TERM = 5
 # `balanced` takes errors relative to at least this share of the mean target, so that traces of rain
 # cannot steer it. For rain rates that is about 0.1 mm/h, the usual limit of a rainy minute.
@@ -141,7 +142,7 @@ def scores(curve: Curve, method: str) -> Callable[[FloatArray], FloatArray]:
 
 
 def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatArray:
-    """The parameters, or `Unfit`."""
+    """The parameters, or `Unfit`. With a `start` it is a refit, which needs fewer digits."""
     with np.errstate(all="ignore"):
         if method in _KEEP_THE_SUM and curve.relation.inverse:
             guess = None if start is None else _invert(start)
@@ -157,7 +158,11 @@ def solve(curve: Curve, method: str, start: FloatArray | None = None) -> FloatAr
         else:
             if method != "linear" and (curve.y <= 0).any():
                 raise Unfit(f"the {method} method needs a target above zero")
-            theta = _descend(curve, method, _first_guess(curve) if start is None else start)
+            is_quick = (
+                start is not None and curve.relation.form != "formula"
+            )  # it may converge slowly
+            first = _first_guess(curve) if start is None else start
+            theta = _descend(curve, method, first, REFIT_TOLERANCE if is_quick else TOLERANCE)
     if not np.isfinite(theta).all():
         raise Unfit(f"the {method} fit has no finite solution")
     return theta
@@ -256,7 +261,7 @@ def _step(matrix: FloatArray, vector: FloatArray, damping: float = 0) -> FloatAr
         return np.full(len(vector), np.nan)
 
 
-def _descend(curve: Curve, method: str, theta: FloatArray) -> FloatArray:
+def _descend(curve: Curve, method: str, theta: FloatArray, tolerance: float) -> FloatArray:
     """Gauss-Newton steps, damped after Levenberg and Marquardt wherever the loss would rise."""
     predicted = curve.predict(theta)
     loss, damping = _loss(curve.y, predicted, method), 0.0
@@ -268,7 +273,7 @@ def _descend(curve: Curve, method: str, theta: FloatArray) -> FloatArray:
         full = _step(matrix, vector)
         if not np.isfinite(full).all():
             break
-        if full @ vector <= 1e-11 * loss:
+        if full @ vector <= tolerance * loss:
             return theta + full
         while damping < 1e6:
             trial = theta + (_step(matrix, vector, damping) if damping else full)

@@ -24,9 +24,8 @@ REPORT, BIAS, SENSITIVITY = "report.html", "bias.csv", "sensitivity.csv"
 FIGURES, SPECTRA = "figures", "mean-spectra"  # no relation can have a hyphen in its name
 FILES = (TABLE_NAME, "coefficients.json", RADAR_NAME, REPORT, BIAS, SENSITIVITY)
 GREEK = {"alpha": "α", "beta": "β"}
-DRAWN = (*wording.HEADLINE, "rate_ah", "ah_zh", "rate_zh_zdr")
 COLUMN = (3.5, 2.9)  # inches: a figure that fills one column of a journal
-MOST_DRAWN = 12  # in a larger table, only the relations in DRAWN are, unless all are asked for
+MOST_DRAWN = 12  # in a larger table, only the headline relations are, unless all are asked for
 
 
 def save_coefficients(
@@ -56,7 +55,7 @@ def save_coefficients(
     sensitivity : DataFrame, optional
         The result of `fitting.sensitivity`.
     all_figures : bool
-        Whether to draw every relation of a large table, and not only the most used ones.
+        Whether to draw every relation of a large table, and not only α, β, R(K_dp) and Z-R.
     overwrite : bool
         Whether to replace files that polrain did not write, or a result of another kind.
     """
@@ -111,7 +110,7 @@ def _pictures(coefficients: Coefficients, radar: pd.DataFrame, every: bool) -> d
     own = fitter.sample_for(coefficients, radar, record["settings"]["event_gap"])
     pictures = {}
     for name, fit in coefficients.items():
-        if every or len(coefficients) <= MOST_DRAWN or name in DRAWN:
+        if every or len(coefficients) <= MOST_DRAWN or name in wording.HEADLINE:
             sample = own
             if bands.relation_of(fit).ensemble:
                 if str(record["model"]["permittivity"]).startswith("function "):
@@ -151,11 +150,10 @@ def _page(
     _bias(page, coefficients, bias, main)
     page.heading("The input")
     page.items([*log.lines(), *coefficients.notes])
-    cards = [Card(png, "Drop sizes") for name, png in pictures.items() if name == SPECTRA]
-    cards += [_card(coefficients[n], pictures[n]) for n in pictures if n not in (*main, SPECTRA)]
-    if cards:
-        page.heading("More figures")
-        page.cards(cards)
+    page.cards(Card(png, "Drop sizes") for name, png in pictures.items() if name == SPECTRA)
+    if others := [name for name in pictures if name not in (*main, SPECTRA)]:
+        page.heading("More relations")
+        page.cards(_card(coefficients[name], pictures[name]) for name in others)
     page.heading("All relations")
     page.paragraph("z and xi are zh and zdr in linear units. coefficients.csv has every digit.")
     page.table(summary.overview(coefficients.values()))
