@@ -142,7 +142,7 @@ class Fit:
         arrays = together(**{name: floats(value, name) for name, value in variables.items()})
         values = Variables()
         for name, array in zip(variables, arrays, strict=True):
-            missing = is_fill(array)
+            missing = is_fill(array) & ~np.isneginf(array)  # -inf dBZ is no rain, not a fill value
             values[name] = np.where(missing, np.nan, array) if missing.any() else array
         return values
 
