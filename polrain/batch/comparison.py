@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from polrain import io, retrieval
-from polrain.batch.scan import Progress, paths_among
+from polrain.batch.scan import Progress, freeing, paths_among
 from polrain.errors import doubts, naming
 from polrain.files.folders import result_folder
 from polrain.files.output import PathLike, write_table
@@ -66,7 +66,7 @@ def compare_gauges(
 
     def lowest() -> Iterator["Dataset"]:
         for done, path in enumerate(sources, 1):
-            with naming(path):
+            with naming(path), freeing():
                 rain = surface_rain(io.read_radar(path), field)
             yield rain
             if progress:

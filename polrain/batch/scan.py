@@ -1,8 +1,10 @@
 """One scan, from its files to a corrected file, its tables and its figures."""
 
+import gc
 import inspect
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -225,6 +227,17 @@ def retrieve_scan(
         if compared is not None:
             write_table(own.with_suffix(GAUGES), compared.pairs)
     return Retrieved(volume, summarise(volume), areal, compared, recipe.notes(volume), written)
+
+
+@contextmanager
+def freeing() -> Iterator[None]:
+    """Free the DataTrees that were dropped inside. They refer to themselves, and would pile up."""
+    gc.freeze()  # so only the new objects are searched
+    try:
+        yield
+    finally:
+        gc.collect()
+        gc.unfreeze()
 
 
 def paths_among(*values: object) -> list[Path]:

@@ -99,6 +99,7 @@ def output_names(scans: list[list[Path]]) -> list[str]:
     ]
 
 
+@scan.freeing()
 def correct(paths: list[Path], recipe: scan.Recipe, figures: bool, stem: Path) -> dict[str, Any]:
     """Correct and write a scan. A fault of the scan is its result; one of the disk ends the run."""
     if not stem.parent.is_dir():
