@@ -1,4 +1,4 @@
-"""An archive of copies of the Bonn sweep: memory for 10 and 100 files, and one worker against two."""
+"""An archive of copies of the Bonn sweep: memory for 10 and 100 files, and a second worker."""
 
 import shutil
 import tempfile

@@ -137,7 +137,7 @@ def test_retrieve_writes_what_xradar_and_pyart_open(cli, fitted, tmp_path):
     assert cli("gauges", "out.nc", "--gauges", "g.csv", "--out", "compared").status == 0
     assert pd.read_csv(tmp_path / "compared/pairs.csv").gauge_rate.tolist() == [4]
     wrong = cli("retrieve", path, "--coefficients", "table", "--band", "X", "--out", "no.nc")
-    assert wrong.status == 1 and "is C band, not X band" in wrong.err
+    assert wrong.status == 1 and "are for C band" in wrong.err
 
 
 def test_retrieve_an_rhi_with_zphi(cli, tmp_path):
@@ -153,6 +153,7 @@ def test_retrieve_an_rhi_with_zphi(cli, tmp_path):
         "3000",
     )
     assert cli("retrieve", path, "--band", "C", *options, "--out", "out.nc").status == 0
+    assert "give the radar's band" in cli("retrieve", path, "--out", "out.nc").err
     path.write_bytes(path.read_bytes()[:5000])
     assert "truncated" in cli("retrieve", path, "--band", "C", "--out", "out.nc").err
 

@@ -19,5 +19,5 @@ def write_volume(path: PathLike, sweeps: list["Dataset"], attrs: dict) -> None:
 
     from polrain.io import write_radar
 
-    nodes = {f"sweep_{number}": sweep for number, sweep in enumerate(sweeps)}
+    nodes = {f"sweep_{n}": sweep.drop_attrs(deep=False) for n, sweep in enumerate(sweeps)}
     write_radar(DataTree.from_dict({"/": Dataset(attrs=attrs), **nodes}), path, overwrite=True)

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 # In order of preference, in any letter case. The raw phase comes first: a processor's smoothed
 # phase has lost part of its rise. Of the other fields, those without clutter come first.
-NAMES = {
+_NAMES = {
     "DBZH": """DBZH DBZ reflectivity reflectivity_horizontal equivalent_reflectivity_factor
         DBZ_F DBZHC DBZHCC DZ REF ZH Z DBTH TH DBT total_power uncorrected_reflectivity_h
         uncorrected_reflectivity unfiltered_reflectivity UZH UZ dBuZ ZT""",
@@ -22,6 +22,7 @@ NAMES = {
     "SNRH": "SNRH SNR signal_to_noise_ratio signal_to_noise_ratio_copolar_h SNRHC",
     "LDR": "LDR LDRH linear_depolarization_ratio linear_polarization_ratio",
 }
+NAMES = {role: tuple(text.split()) for role, text in _NAMES.items()}
 # Fields that a processor may already have corrected for attenuation. They are the last choice.
 PROCESSED = {
     "DBZH": """corrected_reflectivity corrected_reflectivity_horizontal CZ DB_DBZC DB_DBZC2
@@ -52,7 +53,7 @@ def candidates(sweep: "Dataset", role: str) -> list[str]:
     def called(names: Iterable[str]) -> list[str]:
         return [own for name in names for own in fields if own.lower() == name.lower()]
 
-    found = called(NAMES[role].split()) + called(PROCESSED.get(role, "").split())
+    found = called(NAMES[role]) + called(PROCESSED.get(role, "").split())
     found = found or [
         name
         for name, field in fields.items()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from polrain import geometry
 from polrain.arrays import FloatArray, without_codes
-from polrain.errors import PolrainError, naming, whole, within
+from polrain.errors import PolrainError, doubts, naming, whole, within
 from polrain.files import dates, text
 from polrain.files import table as tables
 from polrain.files.output import PathLike
@@ -157,9 +157,12 @@ def compare_gauges(
         raise PolrainError(
             f"gauge {sites['gauge'][sites['gauge'].duplicated()].iloc[0]} has two positions"
         )
-    rows = [
-        row for sweep in sweeps for row in _near(surface_rain(sweep, field), sites, field, radius)
-    ]
+    with doubts() as raised:
+        rows = [
+            row
+            for sweep in sweeps
+            for row in _near(surface_rain(sweep, field), sites, field, radius)
+        ]
     pairs = pd.DataFrame(rows, columns=["gauge", "time", "gates", "radar_rate"])
     if pairs.empty:
         raise PolrainError(f"no gauge has a gate within {radius:g} m")
@@ -201,7 +204,7 @@ def compare_gauges(
     difference, total = (radar - found[best])[kept], found[best][kept].sum() or np.nan
     error, bias = float(np.abs(difference).sum() / total), float(difference.sum() / total)
     totals, lag = totals.reset_index(), int(lags[best])
-    record = {"lag_minutes": lag, "error": error, "bias": bias, "notes": notes}
+    record = {"lag_minutes": lag, "error": error, "bias": bias, "notes": notes, "doubts": raised}
     pairs.attrs = record | {"units": dict.fromkeys(("radar_rate", "gauge_rate"), "mm h-1")}
     totals.attrs = record | {"units": dict.fromkeys(("radar_mm", "gauge_mm"), "mm")}
     return GaugeComparison(pairs, totals, lag, error, bias, notes)

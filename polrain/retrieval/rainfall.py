@@ -147,10 +147,12 @@ def accumulate(
     if isinstance(scans, xarray.Dataset | xarray.DataTree):
         raise PolrainError("give a list of scans, not one scan")
     check_settings(max_gap, resolution)
-    rain = [surface_rain(scan, field) for scan in scans]
+    with doubts() as raised:
+        rain = [surface_rain(scan, field) for scan in scans]
     starts = [np.nanmin(sweep["time"].to_numpy()) for sweep in rain]
     reach = max((float(sweep["range"][-1]) for sweep in rain), default=0)
-    return add_up(starts, rain.__getitem__, reach, field, max_gap, resolution)
+    found = add_up(starts, rain.__getitem__, reach, field, max_gap, resolution)
+    return found.assign_attrs(polrain_doubts="\n".join([*raised, found.polrain_doubts]).strip())
 
 
 def check_settings(max_gap: float | None, resolution: float | None) -> None:

@@ -74,7 +74,8 @@ def test_only_our_own_file_is_replaced(sweep, tmp_path):
         io.write_radar(sweep(2), path)
     io.write_radar(sweep(2), path, overwrite=True)
     io.write_radar(sweep(3), path)
-    assert (back := io.read_radar(path))["sweep_0"].sweep_fixed_angle == 3
+    back = io.read_radar(path)
+    assert back["sweep_0"].sweep_fixed_angle == 3
     for changed in (retrieval.process(back, "C", method="linear"), io.lowest_sweep(back)):
         with pytest.raises(PolrainError, match="is an input too"):
             io.write_radar(changed, path)
