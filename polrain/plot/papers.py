@@ -7,6 +7,8 @@ from polrain.plot.canvas import axes_for, label, legend
 from polrain.plot.results import rows_of, table_of
 from polrain.studies import Results
 
+FEW_CURVES = 6
+
 
 def published(
     results: Results | PathLike, figure: str | None = None, *, ax: Axes | None = None
@@ -36,5 +38,8 @@ def published(
         dashes = "--" if str(name).startswith("printed") else "-"
         axes.plot(line["x"], line["y"], dashes, color=colour, label=name)
     label(axes, figure, own["x_label"].iloc[0], own["y_label"].iloc[0])
+    if len(colours) > FEW_CURVES:  # make room for a long legend
+        low, high = axes.get_xlim()
+        axes.set_xlim(low, high + 0.6 * (high - low))
     legend(axes)
     return axes
