@@ -19,8 +19,8 @@ class Flag(IntFlag):
     EXTRAPOLATED = 4  # given, but outside the range that the relation was fitted on
     NO_PHASE = 8  # the phase is unusable here, and was bridged
     UNCORRECTED = 16  # the ray could not be corrected, and is passed on as measured
-    FROZEN = 32  # above the freezing height
-    NOT_RAIN = 64  # too decorrelated for precipitation
+    FROZEN = 32  # above the freezing height, as given or found
+    NOT_RAIN = 64  # not weather: decorrelated, or like ground or insects
     HAIL = 128  # too bright for rain of this Z_dr or K_dp
     FALLBACK = 256  # from the method's simpler branch
     BLOCKED = 512  # the beam is partly blocked, so the rain rests on the phase

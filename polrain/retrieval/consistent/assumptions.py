@@ -1,131 +1,152 @@
-"""Every number that the model assumes, and where it comes from."""
+"""The numbers of the model, and where each comes from. docs/model.md says what they are for.
 
-# The climate's prior.
+Spreads are standard deviations, and memories are the km in which a correlation falls to 1/e.
+Each number is marked as one of:
+
+- records: measured on the four disdrometer records of the `pooled` climate;
+- physics: follows from scattering or from the forward model's alternatives;
+- radars: a round value that spans the eight real sweeps of docs/model.md;
+- tuned: the best found on the tuning sets of the benchmark;
+- chosen: a round value or a guard, which was not tuned.
+"""
+
+# Drop size, as the Z_dr of the rain. Its mean and scatter at each Z_h come from the user's table.
+# The mean relative errors of the default table, for a table that states none. records
 USUAL_ERRORS = {
     "zdr_zh_cubic": 0.36,
     "kdp_zh_zdr": 0.07,
     "rate_zh_zdr_quartic": 0.11,
     "dm_zdr": 0.08,
 }
-CREDIBLE_ERRORS = (0.7, 1.7)
-ZDR_SPREAD_GAIN = 1.2
-LEAST_ZDR_SPREAD = 0.04
-ZDR_SPREAD_KNEE = 3.0
-SIZE_MEMORY = 2.0
-LIGHT_SPREAD = 0.12
-HEAVY_SPREAD = 0.25
-LIGHT_AND_HEAVY_ZH = (25.0, 45.0)
-TILT_FLOOR = 0.0
-SMALLEST_SIZE = 0.3
+CREDIBLE_ERRORS = (0.7, 1.7)  # times those, between which a table's own are held. chosen
+ZDR_SPREAD_GAIN = 0.59  # share of the table's scatter that lies within one storm. tuned
+LEAST_ZDR_SPREAD = 0.04  # dB, in drizzle. records
+ZDR_SPREAD_KNEE = 3.0  # dB of usual Z_dr at which the relative scatter has halved. records
+SIZE_MEMORY = 2.0  # tuned
+FINE_SPREAD = 0.38  # share of that spread which lies within one segment. tuned
+LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
+LIGHT_SPREAD = 0.12  # relative, of the usual Z_dr of a sweep's light rain. tuned
+HEAVY_SPREAD = 0.25  # and of its heavy rain. tuned
+SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
 
-KDP_SPREAD = 0.07
-KDP_SCATTER_SHARE = 0.5
-SMALL_DROP_KDP_SPREAD = 0.2
-BRIDGED_KDP_SPREAD = 0.4
-KDP_MEMORY = 4.0
-SHAPE_SPREAD = 0.08
-SMALL_SHAPE_SPREAD = 0.35
-SMALL_DROP_ZDR = 0.6
-SHAPE_IN_RATE = 0.7
-SHAPE_IN_DM = -0.3
-KDP_IN_DM = -0.15
-KDP_IN_RATE = 1.0
-ICE_KDP_SPREAD = 0.04
-ICE_MEMORY = 8.0
+# K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
+KDP_SPREAD = 0.07  # tuned
+KDP_SCATTER_SHARE = 0.5  # of the table's scatter, which is added to that. tuned
+SMALL_DROP_KDP_SPREAD = 0.2  # added for the smallest drops. tuned
+BRIDGED_KDP_SPREAD = 0.4  # added where Z_h is interpolated. chosen
+SNOW_KDP_SPREAD = 0.5  # added in melting snow, and in what may be ice. tuned
+MOST_KDP_SPREAD = 0.5  # that the robust loss may add, so that no phase can erase a cell. chosen
+KDP_MEMORY = 6.4  # tuned
+SHAPE_SPREAD = 0.08  # between drop shape models and cantings, for large drops. physics
+SMALL_SHAPE_SPREAD = 0.35  # and for the smallest, whose K_dp they put a factor 2 apart. physics
+SMALL_DROP_ZDR = 0.6  # dB over which that difference falls to 1/e. physics
+MOST_KDP = 60.0  # degrees per km. chosen
+ICE_KDP_SPREAD = 0.04  # degrees per km and GHz. tuned
+ICE_MEMORY = 8.0  # tuned
+MOST_ICE_KDP = 2.0  # degrees per km. radars
 
-ALPHA_SPREAD = 0.12
-RAY_ALPHA_SPREAD = 0.04
-BETA_SPREAD = 0.2
-RAY_BETA_SPREAD = 0.06
-LOCAL_ALPHA_SPREAD = 0.08
-LOCAL_BETA_SPREAD = 0.1
-LOSS_MEMORY = 2.0
-DELTA_SPREAD = 0.2
-LEAST_RIPPLE = 0.2
-RIPPLE_MEMORY = 1.5
-DRIFT = 0.003
+# Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops
+# with more K_dp are smaller and more.
+SHAPE_IN_RATE, SHAPE_IN_DM = 0.7, -0.3  # powers of the factor on K_dp. physics
+KDP_IN_RATE = 1.0  # the same for a local departure, much of which is an error of Z_h. tuned
+KDP_IN_DM = -0.15  # chosen
+# The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
+BLOCKED_SIZE_DOUBT = 0.6  # in a blocked sector
+HAIL_SIZE_DOUBT = 0.2  # in hail
+LOSS_SIZE_DOUBT = 0.03  # per dB of differential loss
+LEAST_SIZE_OF_KDP = 0.4  # times the Z_dr usual for the K_dp. chosen
+LEAST_RATE = 0.22  # times the rate usual for the Z_h; less takes a few giant drops. radars
+LARGEST_DM = 4.0  # mm, beyond which the fitted cubic runs away. chosen
 
-HAIL_ZH = 45.0
-HAIL_SHARE = 0.65
-HAIL_SUSPICION = 0.1
-HAIL_SPREAD = 0.25
-HAIL_MEMORY = 4.0
-HAIL_ONSET = (0.12, 0.35)
-HAIL_LENGTH = 1.0
-ROBUST_LENGTH = 1.0
-SNOW_ZDR_SPREAD = 2.0
+# Attenuation, relative to the table's α(Z_dr) and β(Z_dr).
+ALPHA_SPREAD, BETA_SPREAD = 0.12, 0.2  # between sweeps, from temperature and drop shape. physics
+RAY_ALPHA_SPREAD = 0.04  # between the rays of a sweep. tuned
+RAY_BETA_SPREAD = 0.06  # chosen
+LOCAL_ALPHA_SPREAD, LOCAL_BETA_SPREAD = 0.05, 0.07  # along a ray. tuned
+LOSS_MEMORY = 2.0  # of those. chosen
+LOSS_DOUBT = 0.15  # share by which the first guess of the loss may fall short. physics
+MOST_LOSS = 1.5  # times α(Z_dr) and the usual α together, and likewise for β. radars
+
+# Hail, and the bright band of melting snow.
+HAIL_ZH = 45.0  # dBZ above which echo may be hail. tuned
+HAIL_EDGE = 6.0  # dB below that, over which the chance of hail fades. chosen
+HAIL_SHARE = 0.65  # of the dB above it that hail causes, where there is hail. tuned
+HAIL_SUSPICION = 0.1  # spread of that share where no hail has been found. tuned
+HAIL_SPREAD = 0.25  # added where it has. tuned
+HAIL_MEMORY = 4.0  # tuned
+HAIL_ONSET = (0.12, 0.35)  # shares found at which hail becomes possible, and certain. tuned
+HAIL_LENGTH = 1.0  # km over which that share is averaged. chosen
+HAIL_EVIDENCE = 5.0  # dB² km of bright echo that count as showing no hail. chosen
+HAIL_ZDR_SPREAD = 0.5  # dB, of the stones' own Z_dr. chosen
+HAIL_DELTA_SPREAD = 2.0  # degrees. tuned
+HAIL_ALPHA = 0.2  # share by which α is higher in hail. tuned
+WET_ICE_LOSS_SPREAD = 0.3  # of α and β in hail and melting snow. tuned
+BRIGHTEST_RAIN = 53.0  # dBZ, the usual cap for hail, where no phase says otherwise. chosen
+BRIGHT_BAND = 5.0  # dB by which melting snow is brighter than its rain. tuned
+MELTING_ALPHA = 0.5  # share by which α is higher there. chosen
+MELTING_DELTA_SPREAD = 3.0  # degrees. chosen
+SNOW_ZDR_SPREAD = 2.0  # dB, so that its Z_dr says next to nothing. chosen
+
+# Offsets, in dB.
+ZH_OFFSET_SCALE = 1.5  # of a Cauchy prior. radars
+CALIBRATED_SHARE = 0.5  # of radars, whose Z_dr is right to CALIBRATED_ZDR. chosen
+CALIBRATED_ZDR = 0.05  # tuned
+UNCALIBRATED_ZDR = 2.0  # radars
+LIGHT_RAIN_ERROR = 0.25  # share by which the Z_dr of light rain differs between climates. records
+ZDR_LIKELIHOOD_ERROR = 0.3  # what the table's faults add to the rays' own estimate. tuned
+ZH_OFFSET_FLOOR, ZDR_OFFSET_FLOOR = 0.5, 0.1  # added to the errors that are reported. chosen
+RAY_ZH_SPREAD = 0.3  # of a clear ray about the sweep's offset. tuned
+RAY_ZDR_SPREAD = 0.04  # tuned
+INDEPENDENT_RAYS = 6.0  # that a whole sweep counts as. tuned
+TRUSTED_LENGTH = (1.0, 6.0)  # km of phase in rain over which a ray comes to count. radars
+FARTHEST = 2.2  # spreads that α and the shape of small drops may move. radars
+
+# Blockage, in dB.
+BLOCKED_SHARE = 0.05  # of rays. tuned
+USUAL_BLOCKAGE, MOST_BLOCKAGE = 6.0, 25.0  # chosen
+MOST_EVIDENCE = 6.0  # log odds that one ray can give for its blockage. chosen
+SECTOR_ODDS = 2.0  # log odds that a blocked neighbour adds. chosen
+CLEAR_RAY_SPREAD = 0.7  # of the loss that a clear ray seems to have. chosen
+BLOCKED_ZH_SPREAD = 2.0  # of a blocked ray's loss about its estimate. tuned
+BLOCKED_ZDR_SPREAD = 0.2  # chosen
+BLOCKAGE_DRIFT = 0.1  # dB² per km by which blockage changes along the ray. tuned
+
+# The measurements. Phases are in degrees.
+PHASE_NOISE = (0.5, 3.0)  # the least, and the usual where too few gates show it. radars
+ZDR_NOISE = (0.05, 0.25)  # dB, likewise. radars
+ZDR_MODEL_ERROR = 0.04  # dB. chosen
+IMPURE_ZDR = 20.0  # dB of error per unit dip of ρ_hv: twice what insects in rain cause. physics
+IMPURE_PHASE = 50.0  # degrees, likewise. tuned
+SYSTEM_PHASE_SPREAD = 3.0  # about the first estimate. radars
+START_SPREADS = (1.0, 5.0)  # of the rays about it: the least, and before it is measured. radars
+DELTA_SPREAD = 0.2  # relative, of δ. tuned
+LEAST_RIPPLE = 0.2  # chosen
+RIPPLE_MEMORY = 1.5  # chosen
+DRIFT = 0.003  # degrees² per km that the radar's own phase wanders. chosen
+
+# The robust loss.
+TAILS = 4.0  # degrees of freedom of Student's t, for the measurements. chosen
+SIZE_TAILS, KDP_TAILS = 12.0, 2.0  # and for the state. tuned
+ROBUST_LENGTH = 1.0  # km over which a departure is judged. chosen
+LEAST_RISE, MOST_RISE = 0.4, 3.0  # times the predicted rise of phase that rain can cause. chosen
+ALOFT_SLACK = 0.8  # share of the least that is waived where the echo may be ice. radars
+DRIFT_LENGTHS = (0.1, 1.0, 4.0)  # km over which a rise outside those is sought. chosen
+DRIFT_SIGNIFICANCE = 3.0  # standard deviations by which it must lie outside. chosen
+DRIFT_GAIN = 2.0  # variance that it is then given, over its square. chosen
+DISTURBED = 1.5  # degrees of such a step from which a segment is flagged. chosen
+
+# What the stated errors have beyond the posterior, so that they hold on the tuning sets. tuned
+KDP_MODEL_ERROR, RATE_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.05, 0.04  # relative
+SMALL_DROP_PIA_ERROR = 0.3  # relative, since the loss in small drops depends on temperature
+LEAST_KDP_ERROR = 0.0003  # degrees per km and GHz
+LEAST_PIA_ERROR = 0.02  # dB
 LARGEST_RELATIVE_ERROR = 2.0
-LEAST_KDP_ERROR = 0.0003
-LEAST_PIA_ERROR = 0.02
-HAIL_ZDR_SPREAD = 0.5
-HAIL_DELTA_SPREAD = 2.0
-HAIL_ALPHA = 0.2
-WET_ICE_LOSS_SPREAD = 0.3
-BRIGHTEST_RAIN = 53.0
-BRIGHT_BAND = 5.0
-SNOW_KDP_SPREAD = 0.5
-MELTING_DELTA_SPREAD = 3.0
-MELTING_ALPHA = 0.5
 
-ZH_OFFSET_SCALE = 1.5
-ZDR_OFFSET_SCALE = 0.25
-OFFSET_TAILS = 1.0
-RAY_ZH_SPREAD = 0.3
-RAY_ZDR_SPREAD = 0.04
-BLOCKED_SHARE = 0.05
-USUAL_BLOCKAGE = 6.0
-BLOCKED_ZH_SPREAD = 2.0
-BLOCKED_ZDR_SPREAD = 0.2
-BLOCKAGE_DRIFT = 0.1
-LEAST_START_SPREAD = 1.0
-INDEPENDENT_RAYS = 6
-
-PHASE_NOISE = (0.5, 3.0)
-ZDR_NOISE = (0.05, 0.25)
-ZDR_MODEL_ERROR = 0.04
-TAILS = 4.0
-KDP_TAILS = 3.0
-MOST_KDP_SPREAD = 0.5
-LEAST_RISE, MOST_RISE = 0.4, 3.0
-DRIFT_LENGTHS = (0.1, 1.0, 4.0)
-DRIFT_SIGNIFICANCE = 3.0
-
-SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.4, 2.0
-LONGEST_BRIDGE = 4.0
-ITERATIONS = 7
-FINE_SPREAD = 0.6
-MOST_ICE_KDP = 2.0
-DRIFT_GAIN = 2.0
-SYSTEM_PHASE_SPREAD = 3.0
-LARGEST_ZH_STEP = 6.0
-CLEAR_RAY_SPREAD = 0.7
-SECTOR_ODDS = 2.0
-MOST_BLOCKAGE = 25.0
-SLACKS = (5.0, 4.0, 2.0, 1.0, 1.0)
-MOST_KDP = 60.0
-HAIL_EVIDENCE = 5.0
-MOST_EVIDENCE = 30.0
-PURE_ZH = 42.0
-SURE_RAIN_HEIGHT = 2500.0
-LEAST_RATE = 0.22
-KDP_IN_SIZE = 1.0
-LEAST_SIZE_OF_KDP = 0.4
-DISTURBED = 1.5
-LEAST_ZH_OFFSET_ERROR = 0.5
-LEAST_ZDR_OFFSET_ERROR = 0.1
-IMPURE_ZDR = 20.0
-IMPURE_PHASE = 50.0
-KDP_MODEL_ERROR = 0.03
-RATE_MODEL_ERROR = 0.05
-PIA_MODEL_ERROR = 0.03
-WEAKEST_BRIDGED = 15.0
-CENTRING = 0.0
-LOSS_DOUBT = 0.15
-SIZE_TAILS = 8.0
-HAIL_EDGE = 6.0
-SIZE_DOUBT = 0.05
-BLOCKED_SIZE_DOUBT = 0.2
-HAIL_SIZE_DOUBT = 0.2
-LOSS_SIZE_DOUBT = 0.03
-LIGHT_RAIN_ERROR = 0.15
-LARGEST_DM = 4.0
+# The solver.
+SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.56, 2.0  # km, in heavy and in light rain. tuned
+SEGMENT_LOSS = 1.5  # dB that a segment may lose, for the steps to converge. chosen
+LONGEST_BRIDGE = 4.0  # km of a gap in the weather that is interpolated. chosen
+WEAKEST_RAIN = 15.0  # dBZ that is worth bridging, and whose phase says something. chosen
+SLACKS = (5.0, 4.0, 2.0, 1.0, 1.0)  # by which each step before the last widens the rises. chosen
+LOSS_PER_STEP, MOST_FURTHER_STEPS = 30.0, 5  # a step more for each so many dB of loss. tuned
+LARGEST_ZH_STEP = 6.0  # dB by which the offset moves at once. chosen

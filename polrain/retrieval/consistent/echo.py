@@ -13,7 +13,7 @@ from polrain.retrieval.consistent.track import Track, ramp
 from polrain.retrieval.phase import MIN_RHOHV, SURE_RHOHV, wrap
 
 TEXTURE_GATES = 2.0  # to either side, over which textures are taken
-# Rain has under 1.5 dB, 0.6 dB and 8° of texture on the real sweeps; ground has several times that.
+# In dB, dB and degrees: about three times the noise of rain on the noisiest real sweep.
 CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE = 3.0, 1.5, 15.0
 WILDEST = 2.5  # times such a limit that a gate counts for, so that one gate makes no texture
 # Insects are weak, flat and unlike each other.
@@ -24,8 +24,13 @@ FEWEST_LIGHT_GATES = 100  # that show the sweep's own
 
 LAYER = 100.0  # m, in which the melting layer is sought
 MELTING_ZH = 20.0  # dBZ, from which ρ_hv is not lowered by noise
-MELTING_DIP = 0.02  # by which ρ_hv must fall in the layer, and recover above it
+CORE_ZH = 45.0  # dBZ, from which it is lowered by large drops and hail
+LEAST_SHARE_OF_RAYS = 0.1  # of the sweep, that must cross the layer
+MELTING_DIP = (
+    0.02  # by which ρ_hv must fall in the layer, below the usual beneath, and recover above
+)
 DIP_REACH = 15  # layers within which it must do so
+HALF_DEPTH = 3  # layers under the dip that may still be melting
 FEWEST_RAYS = 5  # that must cross each layer
 HIGHEST_MELTING = 6000.0  # m
 MELTING_DEPTH = 1000.0  # m below the freezing height, with the beam's own depth
@@ -87,23 +92,38 @@ def not_weather(
 def find_freezing_height(
     zh: FloatArray, rhohv: FloatArray, height: FloatArray, weather: BoolArray
 ) -> float:
-    """The top of a layer in which ρ_hv dips on most rays, in m; NaN if there is none."""
-    used = weather & (zh > MELTING_ZH) & np.isfinite(rhohv)
+    """The top of a layer in which ρ_hv dips, in m; NaN if there is none.
+
+    The dip must show on most rays, as that of one storm does not. It must show on the brightest of
+    them and have pure rain beneath it, as that of insects does not.
+    """
+    used = weather & (zh > MELTING_ZH) & (zh < CORE_ZH) & np.isfinite(rhohv)
     ray, count = np.nonzero(used)[0], round(HIGHEST_MELTING / LAYER) + DIP_REACH
-    layer = np.clip(height[used] / LAYER, 0, count).astype(np.intp)
-    cell, size = layer * len(zh) + ray, (count + 1) * len(zh)
-    gates = np.bincount(cell, minlength=size).reshape(count + 1, -1)[:-1]
-    total = np.bincount(cell, rhohv[used], size).reshape(count + 1, -1)[:-1]
-    profile = np.full(count, np.nan)
-    for index in np.flatnonzero((gates > 0).sum(axis=1) >= FEWEST_RAYS):
+    cell = np.clip(height[used] / LAYER, 0, count).astype(np.intp) * len(zh) + ray
+    gates, total, brightness = (
+        np.bincount(cell, values, (count + 1) * len(zh)).reshape(count + 1, -1)[:-1]
+        for values in (None, rhohv[used], zh[used])
+    )
+    rays, profiles = (gates > 0).sum(axis=1), np.full((2, count), np.nan)
+    for index in np.flatnonzero(rays >= FEWEST_RAYS):
         crossed = gates[index] > 0
-        profile[index] = np.median(total[index, crossed] / gates[index, crossed])
+        order = np.argsort(-brightness[index, crossed] / gates[index, crossed])
+        means = (total[index, crossed] / gates[index, crossed])[order]
+        for profile, values in zip(profiles, (means, means[: (len(means) + 2) // 3]), strict=True):
+            profile[index] = np.sort(values)[len(values) // 2]
     best, top = MELTING_DIP, np.nan
-    for index in range(1, count - DIP_REACH):
-        below, above = profile[max(0, index - DIP_REACH) : index], profile[index:][:DIP_REACH]
-        dip = np.minimum(np.fmax.reduce(below), np.fmax.reduce(above)) - profile[index]
-        if dip > best:
-            recovered = above >= profile[index] + RECOVERY * dip
+    for index in np.flatnonzero(rays[1:-DIP_REACH] >= LEAST_SHARE_OF_RAYS * len(zh)) + 1:
+        below, above = (
+            profiles[:, :index][:, -DIP_REACH:-HALF_DEPTH],
+            profiles[:, index:][:, :DIP_REACH],
+        )
+        below = np.sort(below[:, np.isfinite(below[0])])
+        if not below.size:
+            continue
+        rain, ice = below[:, below.shape[1] // 2], np.fmax.reduce(above, axis=1)
+        dip, of_brightest = np.minimum(rain, ice) - profiles[:, index]
+        if dip > best and of_brightest > MELTING_DIP / 2 and rain[0] > ice[0] - MELTING_DIP:
+            recovered = above[0] >= profiles[0, index] + RECOVERY * dip
             best, top = dip, (index + recovered.argmax() + 0.5) * LAYER
     return float(top)
 

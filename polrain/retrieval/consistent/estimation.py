@@ -47,11 +47,13 @@ def estimate(
 ) -> tuple[list[Solution], Shared]:
     """The solution for each part of a sweep's rays, and the states that they have in common."""
     points = [_first_guess(segments, common, curves) for segments in parts]
-    for slack in assume.SLACKS:
+    heaviest = max(float(segments.pia.max()) for segments in parts)
+    further = min(int(heaviest / assume.LOSS_PER_STEP), assume.MOST_FURTHER_STEPS)
+    for slack in (*assume.SLACKS, *[1.0] * further):
         evidence = []
         for number, segments in enumerate(parts):
             solution, own = _step(segments, points[number], common, slack, False, curves)
-            points[number] = with_hail(segments, solution.working)
+            points[number] = with_hail(segments, solution.working, solution.disturbed)
             evidence.append(own)
         common = shared.improved(
             common, Evidence(*map(np.concatenate, zip(*evidence, strict=True)))
@@ -60,7 +62,7 @@ def estimate(
     return [_step(segments, point, common, 1, True, curves)[0] for segments, point in last], common
 
 
-def with_hail(segments: Segments, working: Working) -> Working:
+def with_hail(segments: Segments, working: Working, disturbed: BoolArray | bool = False) -> Working:
     """Hail is likely where the solution has taken much of the bright echo from the rain."""
     zh, track = model.total_zh(segments, working), segments.track
     bright = model.brightness(zh) * ~segments.frozen
@@ -69,10 +71,13 @@ def with_hail(segments: Segments, working: Working) -> Working:
     found /= track.local_sum(weight, assume.HAIL_LENGTH) + assume.HAIL_EVIDENCE
     # With no phase to say otherwise, whatever is brighter than any rain is hail.
     too_bright = (zh - assume.BRIGHTEST_RAIN) / (assume.HAIL_SHARE * np.maximum(bright, 1))
-    hail = np.where(segments.vouched, ramp(found, assume.HAIL_ONSET), np.clip(too_bright, 0, 1))
+    hail = ramp(found, assume.HAIL_ONSET) * segments.vouched
+    hail = np.maximum(hail, np.clip(too_bright, 0, 1) * (disturbed | ~segments.vouched))
     hail *= ramp(zh, (assume.HAIL_ZH - assume.HAIL_EDGE, assume.HAIL_ZH)) * ~segments.frozen
     state = working.state.copy()
-    state[State.HAIL] = np.clip(share - assume.HAIL_SHARE * hail, -1, 1) * segments.vouched
+    state[State.HAIL] = np.clip(share - assume.HAIL_SHARE * hail, -1, 1) * (
+        segments.vouched & ~np.asarray(disturbed)
+    )
     return working._replace(state=state, hail=hail)
 
 
@@ -138,9 +143,12 @@ def _wanted(working: Working, predicted: Prediction) -> tuple[Linear, ...]:
 
 
 def _trust(segments: Segments) -> FloatArray:
-    """The share of each ray's K_dp that comes from echo low enough to be rain."""
+    """The share of each ray's K_dp that is low enough to be rain; less if it has little phase."""
+    track = segments.track
     echo = segments.length * from_db(KDP_EXPONENT * (segments.zh + segments.pia)) * ~segments.frozen
-    return 1 - segments.track.total(echo * segments.aloft) / (segments.track.total(echo) + 1e-9)
+    low = 1 - track.total(echo * segments.aloft) / (track.total(echo) + 1e-9)
+    seen = np.isfinite(segments.phase_variance) & (segments.zh + segments.pia > assume.WEAKEST_RAIN)
+    return low * ramp(track.total(segments.length * seen), assume.TRUSTED_LENGTH)
 
 
 def _moved(

@@ -3,39 +3,48 @@
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray
+from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.echo import LIGHT_RAIN, Mixture
-from polrain.retrieval.consistent.noise import typical
+from polrain.retrieval.consistent.echo import Mixture
+from polrain.retrieval.consistent.noise import SAMPLE
 from polrain.retrieval.consistent.track import Track
 
 PHASE_LENGTH = 0.7  # km over which the phase is averaged
 MARGIN = 20.0  # times the usual K_dp of the echo: 10 dB of blockage, and small drops
-CLEAR_PATH = 10.0  # degrees of phase up to which Z_dr has lost little
+WEAKEST = 10.0  # dBZ, below which Z_dr is too often biased by noise
+LEAST_EXPECTED = 0.3  # dB, which keeps the weakest gates from taking all the weight
 PURE = 0.01  # dip of ρ_hv below which echo is rain alone
 FEWEST = 50  # gates that show an offset
-_APART = 1e5  # degrees, which keep one ray's running extremes from another's
 
 
 def kdp_of(
     zh: FloatArray, phase: FloatArray, seen: BoolArray, track: Track, curves: RainCurves
 ) -> FloatArray:
     """The slope of a smooth, rising phase, as far as the echo can have caused it."""
-    apart = track.ray * _APART
-    smooth = track.local_mean(track.interpolated(phase, seen), PHASE_LENGTH) + apart
-    least_ahead = np.minimum.accumulate(smooth[::-1])[::-1]
-    rising = np.maximum((np.maximum.accumulate(smooth) + least_ahead) / 2 - apart, 0)
-    usual = curves.usual_kdp(zh + curves.usual_alpha * rising)
+    rising = track.rising(track.local_mean(track.interpolated(phase, seen), PHASE_LENGTH))
+    usual = curves.usual_kdp(zh + (1 + assume.LOSS_DOUBT) * curves.usual_alpha * rising)
     most = MARGIN * track.local_mean(usual, PHASE_LENGTH)
     return np.clip(track.steps(rising) / (2 * track.spacing), 0, most)
 
 
 def zdr_offset_of(
-    excess: FloatArray, zh: FloatArray, turned: FloatArray, rain: BoolArray, mixture: Mixture
-) -> float:
-    """The median `excess` of Z_dr, in pure light rain before any heavy rain if there is enough."""
-    pure = rain & (mixture.impurity < PURE) & (mixture.melting + mixture.aloft < 0.5)
-    light = pure & (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1])
-    for used in (light & (turned < CLEAR_PATH), light, pure, rain):
-        if used.sum() >= FEWEST:
-            return typical(excess, used)
-    return 0.0
+    excess: FloatArray, expected: FloatArray, zh: FloatArray, rain: BoolArray, mixture: Mixture
+) -> tuple[float, float]:
+    """The offset that the `excess` of Z_dr over the usual shows, and its error, in dB.
+
+    It is a weighted median. A gate counts for more the less of its Z_dr is `expected` of the rain
+    and its loss, since climates differ by a share of that.
+    """
+    pure = (
+        rain & (zh > WEAKEST) & (mixture.impurity < PURE) & (mixture.melting + mixture.aloft < 0.5)
+    )
+    used = np.flatnonzero(pure if pure.sum() >= FEWEST else rain)
+    if len(used) < FEWEST:
+        return 0.0, np.inf
+    used = used[:: 1 + len(used) // SAMPLE]
+    used = used[np.argsort(excess[used])]
+    weight = (LEAST_EXPECTED + expected[used]) ** -3
+    median = excess[used[np.searchsorted(np.cumsum(weight), weight.sum() / 2)]]
+    return float(median), assume.LIGHT_RAIN_ERROR * float(
+        np.average(expected[used], weights=weight)
+    )

@@ -14,7 +14,7 @@ from polrain.retrieval.phase import SURE_RHOHV
 
 STRONG_ZH = 35.0  # dBZ from which gates decide how much the fields are smoothed
 BRIDGE_WEIGHT = 0.05  # of an interpolated gate in the smoothing
-CREDIBLE_ZH, CREDIBLE_ZDR = (-100.0, 90.0), 100.0  # dBZ and dB, which keep the powers finite
+CREDIBLE_ZH, CREDIBLE_ZDR = (-300.0, 90.0), 100.0  # dBZ and dB, which keep the powers finite
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Gates:
     with an infinite variance where there is none; a long mean of them varies `inflation` times as
     much as if the gates were independent. All are as for a level beam. `doubtful_zh` is that of a
     bridged gate which is as correlated as rain. Rain attenuates only where it is `vouched` for by
-    phase at or behind it. `pia`, `kdp` and `zdr_offset` are the first guess.
+    phase at or behind it. `pia`, `kdp` and `zdr_offset`, with its error, are the first guess.
     """
 
     at: IntArray
@@ -68,7 +68,7 @@ class Gates:
     inflation: float
     pia: FloatArray
     kdp: FloatArray
-    zdr_offset: float
+    zdr_offset: tuple[float, float]
 
 
 def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
@@ -101,7 +101,8 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     zh, zdr = zh + pia, zdr + pida
     mixture = echo.mixture_of(zh, rhohv_of_weather, taken(rays.height), rays.freezing_height, track)
     usual = curves.usual_zdr(zh)
-    offset = first_guess.zdr_offset_of((zdr - usual) * level, zh, turned, sized & ~frozen, mixture)
+    excess = (zdr - usual) * level
+    offset, error = first_guess.zdr_offset_of(excess, usual + pida, zh, sized & ~frozen, mixture)
 
     correlation = noise.Correlation.of(phase - turned, track)
     phase_variance = noise.local_variance(phase, track, correlation, *assume.PHASE_NOISE)
@@ -133,7 +134,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
         inflation=correlation.inflation,
         pia=pia,
         kdp=kdp,
-        zdr_offset=offset,
+        zdr_offset=(offset, error),
     )
 
 

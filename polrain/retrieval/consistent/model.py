@@ -10,6 +10,7 @@ from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.linear import ITSELF, Linear
 from polrain.retrieval.consistent.segments import Segments
+from polrain.retrieval.consistent.track import ramp
 
 
 class State(IntEnum):
@@ -102,12 +103,7 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
     zh = x[State.PIA] - x[State.ZH_BIAS] - hail
     zh += segments.zh + working.loss / 2 - assume.BRIGHT_BAND * segments.melting
 
-    light_zh, heavy_zh = assume.LIGHT_AND_HEAVY_ZH
-    heavy = np.clip((zh.value - light_zh) / (heavy_zh - light_zh), assume.TILT_FLOOR, 1)
-    # More K_dp than the echo predicts means heavier rain, and so larger drops.
-    usual = curves.usual_zdr.linear(
-        zh + x[State.KDP] * (assume.KDP_IN_SIZE * DB_PER_NEPER * liquid)
-    )
+    heavy, usual = ramp(zh.value, assume.LIGHT_AND_HEAVY_ZH), curves.usual_zdr.linear(zh)
     size = usual * (x[State.LIGHT] * (1 - heavy) + x[State.HEAVY] * heavy + 1) + x[State.SIZE]
     least = assume.SMALLEST_SIZE * usual.value
     drops = size.through(np.maximum(size.value, least), 1.0 * (size.value > least))

@@ -116,7 +116,13 @@ def unexplained(
     )
     # A loss beyond the first guess must not be the reason to distrust the phase.
     added = np.maximum(state[State.PIA] + working.loss / 2 - segments.pia, 0)
-    least = assume.LEAST_RISE / slack * np.exp(log_kdp) * from_db(-added)
+    least = (
+        assume.LEAST_RISE
+        / slack
+        * np.exp(log_kdp)
+        * from_db(-added)
+        * (1 - assume.ALOFT_SLACK * segments.aloft)
+    )
     measured = track.steps((segments.phase - predicted.delta)[seen])
     over = measured - turned(np.where(segments.frozen, assume.MOST_ICE_KDP, most))
     under = turned(np.where(segments.frozen, -assume.MOST_ICE_KDP, least)) - measured

@@ -77,51 +77,64 @@ def at_gates(
     """The forward model at each gate's own Z_h and Z_dr, scaled to its segment's solution."""
     to, working = _Spreading.of(gates, segments), solution.working
     rain, state = _rain(gates, segments, solution, to, curves), working.state
-    place = curves.log_kdp.place(rain.size)
+    place, blocked = curves.log_kdp.place(rain.size), common.blocked[segments.track.ray]
     pattern = np.exp(rain.zh / DB_PER_NEPER + curves.log_kdp.values[place])
     kdp = pattern * to.between(working.kdp / to.mean(pattern))
 
-    def specific(ratio: FloatArray, loss: FloatArray) -> FloatArray:
-        own = ratio * pattern
-        return own * to.held(np.maximum(loss, 0) / (2 * segments.length * to.mean(own)))
+    def specific(number: State, loss: FloatArray, ratio: FloatArray, usual: float) -> FloatArray:
+        """The segment's loss, which may neither be a gain nor far exceed what its phase allows."""
+        path = segments.track.rising(state[number] + loss)
+        loss = np.where(segments.track.first, path, segments.track.steps(path))
+        own = ratio[place] * kdp
+        mean, in_rain = to.mean(own), segments.vouched & ~segments.frozen
+        most = assume.MOST_LOSS * (mean + usual * working.kdp) * in_rain
+        return own * to.held(np.clip(loss / (2 * segments.length), 0, most) / mean)
 
-    # However small the drops seem, so much K_dp takes some large ones.
-    by_kdp = curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
-    blocked = common.blocked[segments.track.ray]
-    doubt = (
-        assume.SIZE_DOUBT
-        + assume.BLOCKED_SIZE_DOUBT * blocked
-        + assume.HAIL_SIZE_DOUBT * working.hail
-        + assume.LOSS_SIZE_DOUBT * state[State.PIDA].clip(0)
-    )
-    doubt = to.between(doubt / (1 + doubt) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
-    size = np.maximum(rain.size + doubt * (by_kdp - rain.size), assume.LEAST_SIZE_OF_KDP * by_kdp)
-    larger = curves.log_kdp.place(size)
-    of_shape = state[State.SHAPE] + state[State.SMALL_SHAPE] * model.small_drops(solution.size)
-    of_rain = assume.KDP_IN_RATE * (1 - np.maximum(segments.melting, segments.aloft))
-    not_in_rate = state[State.KDP] * (1 - of_rain) + of_shape * (1 - assume.SHAPE_IN_RATE)
-    per_kdp = (curves.log_rate.values - curves.log_kdp.values)[larger]
-    rate = kdp * np.exp(per_kdp - to.between(not_in_rate))
+    rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
-    smaller = assume.SHAPE_IN_DM * of_shape + assume.KDP_IN_DM * state[State.KDP] * ~segments.frozen
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
-    if gates.frozen.any():
-        kdp = np.where(gates.frozen, to.between(state[State.KDP]), kdp)
     fields = {
-        "KDP": kdp,
+        "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp),
         "DELTA": curves.delta.values[place] * (1 - rain.hail),
-        "AH": specific(curves.alpha.values[place], working.loss),
-        "ADP": specific(curves.beta.values[place], working.differential_loss),
+        "AH": specific(State.PIA, working.loss, curves.alpha.values, curves.usual_alpha),
+        "ADP": specific(
+            State.PIDA, working.differential_loss, curves.beta.values, curves.usual_beta
+        ),
         "RATE": np.maximum(rate, least_rate),
-        "DM": curves.dm.values[larger] * to.between(np.exp(smaller)),
+        "DM": np.where(np.isinf(gates.zdr_variance), np.nan, dm),
         "BLOCKAGE": to.held(blockage),
     }
-    fields["DM"][np.isinf(gates.zdr_variance)] = np.nan
     fields |= _errors(fields, gates, rain, Variances(*solution.variances), place, to, curves)
+    fields["PIA_ERROR"] = _pia_error(fields["KDP"], gates, segments, solution, to, curves)
     beyond = (rate < least_rate) | (rain.size >= curves.largest_zdr)
     flag = _flags(gates, rain, to.held(solution.disturbed))
     flag |= mark(Flag.EXTRAPOLATED, beyond & ~gates.frozen)
     return fields | {"FLAG": flag | mark(Flag.BLOCKED, fields["BLOCKAGE"] > FLAGGED_BLOCKAGE)}
+
+
+def _rate_and_dm(
+    kdp: FloatArray,
+    size: FloatArray,
+    segments: Segments,
+    solution: Solution,
+    blocked: FloatArray,
+    to: _Spreading,
+    curves: RainCurves,
+) -> tuple[FloatArray, FloatArray]:
+    """From each gate's K_dp and Z_dr. Where Z_dr is in doubt, it gives way to that of the K_dp."""
+    state, by_kdp = solution.working.state, curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
+    odds = assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * solution.working.hail
+    odds += assume.LOSS_SIZE_DOUBT * np.maximum(state[State.PIDA], 0)
+    doubt = to.between(odds / (1 + odds) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
+    size = np.maximum(size + doubt * (by_kdp - size), assume.LEAST_SIZE_OF_KDP * by_kdp)
+    place, local = curves.log_kdp.place(size), state[State.KDP] * ~segments.frozen
+
+    of_shape = state[State.SHAPE] + state[State.SMALL_SHAPE] * model.small_drops(solution.size)
+    of_rain = assume.KDP_IN_RATE * (1 - np.maximum(segments.melting, segments.aloft))
+    not_in_rate = local * (1 - of_rain) + of_shape * (1 - assume.SHAPE_IN_RATE)
+    per_kdp = (curves.log_rate.values - curves.log_kdp.values)[place] - to.between(not_in_rate)
+    on_dm = np.exp(assume.SHAPE_IN_DM * of_shape + assume.KDP_IN_DM * local)
+    return kdp * np.exp(per_kdp), curves.dm.values[place] * to.between(on_dm)
 
 
 def _rain(
@@ -169,17 +182,29 @@ def _errors(
     )
     rate_scatter = np.hypot(curves.rate_scatter, assume.RATE_MODEL_ERROR)
     dm = np.square(curves.dm.slopes)[place] * (to.between(variances.size) + rain.size_left)
-    # Rain with no phase behind it is not corrected for, so all of its loss is an error.
-    uncounted = curves.usual_alpha * fields["KDP"] * ~(gates.vouched | gates.frozen)
-    pia = np.sqrt(to.between(variances.pia) + assume.LEAST_PIA_ERROR**2)
     return {
         "KDP_ERROR": kdp,
-        "PIA_ERROR": pia + gates.track.running_sum(2 * gates.track.spacing * uncounted),
         "RATE_ERROR": fields["RATE"]
         * relative(variances.log_rate, curves.log_rate.slopes, rate_scatter),
         "DM_ERROR": np.sqrt(dm + np.square(curves.dm_scatter * fields["DM"])),
         "BLOCKAGE_ERROR": to.held(np.sqrt(variances.zh_bias)),
     }
+
+
+def _pia_error(
+    kdp: FloatArray,
+    gates: Gates,
+    segments: Segments,
+    solution: Solution,
+    to: _Spreading,
+    curves: RainCurves,
+) -> FloatArray:
+    """The posterior error, that of the table's α, and the loss that no phase vouches for."""
+    share = assume.PIA_MODEL_ERROR + assume.SMALL_DROP_PIA_ERROR * model.small_drops(solution.size)
+    of_table = segments.track.running_sum(share * solution.working.loss)
+    variance = Variances(*solution.variances).pia + of_table**2 + assume.LEAST_PIA_ERROR**2
+    uncounted = 2 * gates.track.spacing * curves.usual_alpha * kdp * ~(gates.vouched | gates.frozen)
+    return to.between(np.sqrt(variance)) + gates.track.running_sum(uncounted)
 
 
 def _flags(gates: Gates, rain: _Rain, disturbed: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ class Segments:
 
 def segments_of(gates: Gates, curves: RainCurves) -> Segments:
     zh = gates.zh + gates.pia
-    starts = _starts(gates, zh)
+    starts = _starts(gates, zh, curves)
     count = np.diff(starts, append=len(zh))
 
     def total(values: FloatArray) -> FloatArray:
@@ -91,10 +91,11 @@ def segments_of(gates: Gates, curves: RainCurves) -> Segments:
     )
 
 
-def _starts(gates: Gates, zh: FloatArray) -> IntArray:
+def _starts(gates: Gates, zh: FloatArray, curves: RainCurves) -> IntArray:
     """A segment ends at a gap, at a change of class, or when it is long enough for its echo."""
     heavy = ramp(zh, assume.LIGHT_AND_HEAVY_ZH)
     per_km = (1 - heavy**2) / assume.LONGEST_SEGMENT + heavy**2 / assume.SHORTEST_SEGMENT
+    per_km = np.maximum(per_km, 2 * curves.usual_alpha * gates.kdp / assume.SEGMENT_LOSS)
     number = gates.track.running_sum(per_km * gates.track.spacing).astype(np.intp)
     new = changes(number) | changes(gates.frozen) | changes(gates.vouched)
     return np.flatnonzero(new | ~gates.track.joined)

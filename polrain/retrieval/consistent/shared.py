@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_ndtr
+from scipy.special import expit, log_ndtr, logit
 
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent import assumptions as assume
@@ -16,6 +16,8 @@ from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.smoother import SIZE
 
 KNOWN = 1e-3  # dB, the spread of an offset that the user gave
+FEWEST_RAYS = 5  # that show how the rays' first phases spread
+NORMAL_80 = 1.2816  # standard deviations within which 80% of normal values lie
 
 
 class Evidence(NamedTuple):
@@ -33,6 +35,7 @@ class Shared:
 
     Per ray, `blocked` is the probability of blockage and `blockage` the expected loss in dB.
     `start_spread` is that of the rays' first phase about the shared one, in degrees.
+    `light_rain` is the offset of Z_dr that light rain alone shows, and its error.
     """
 
     mean: FloatArray
@@ -41,17 +44,20 @@ class Shared:
     blocked: FloatArray
     blockage: FloatArray
     start_spread: float
-    first_zdr_offset: float
+    light_rain: tuple[float, float]
 
     @classmethod
-    def first_guess(cls, rays: int, zdr_offset: float, known: tuple[bool, bool]) -> "Shared":
+    def first_guess(
+        cls, rays: int, light_rain: tuple[float, float], known: tuple[bool, bool]
+    ) -> "Shared":
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
-        mean[State.ZDR_BIAS] = 0 if known[1] else zdr_offset
+        if not known[1]:
+            mean[State.ZDR_BIAS], _ = zdr_offset(light_rain[0], light_rain[1] ** 2)
         for state, spread in {
             State.PHASE: assume.SYSTEM_PHASE_SPREAD,
             State.ZH_BIAS: KNOWN if known[0] else assume.ZH_OFFSET_SCALE,
-            State.ZDR_BIAS: KNOWN if known[1] else assume.ZDR_OFFSET_SCALE,
+            State.ZDR_BIAS: KNOWN if known[1] else assume.UNCALIBRATED_ZDR,
             State.ALPHA: assume.ALPHA_SPREAD,
             State.BETA: assume.BETA_SPREAD,
             State.LIGHT: assume.LIGHT_SPREAD,
@@ -60,25 +66,15 @@ class Shared:
             State.SMALL_SHAPE: assume.SMALL_SHAPE_SPREAD,
         }.items():
             prior[state] = spread
+        clear = np.zeros(rays)
         return cls(
-            mean,
-            np.diag(prior**2),
-            prior,
-            np.zeros(rays),
-            np.zeros(rays),
-            5.0,
-            mean[State.ZDR_BIAS],
+            mean, np.diag(prior**2), prior, clear, clear, assume.START_SPREADS[1], light_rain
         )
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
-        least = {
-            State.ZH_BIAS: assume.LEAST_ZH_OFFSET_ERROR,
-            State.ZDR_BIAS: assume.LEAST_ZDR_OFFSET_ERROR,
-        }
-        return float(self.mean[state]), float(
-            np.sqrt(self.covariance[state, state] + least[state] ** 2)
-        )
+        least = assume.ZH_OFFSET_FLOOR if state == State.ZH_BIAS else assume.ZDR_OFFSET_FLOOR
+        return float(self.mean[state]), float(np.sqrt(self.covariance[state, state] + least**2))
 
     def start(self, rays: IntArray) -> tuple[FloatArray, FloatArray]:
         """The mean and the variances of these rays' first states, if the shared ones are right."""
@@ -98,73 +94,95 @@ class Shared:
 
 def improved(shared: Shared, evidence: Evidence) -> Shared:
     """One Newton step for the shared states, and then each ray's blockage anew."""
-    rays, score, information, trust = evidence
-    free = np.flatnonzero(shared.prior)
-    variance = shared.prior**2
-    for state in (State.ZH_BIAS, State.ZDR_BIAS, State.BETA):
-        if shared.prior[state] > KNOWN:
-            tails = assume.OFFSET_TAILS
+    free, variance = np.flatnonzero(shared.prior), shared.prior**2
+    for state in (State.ZH_BIAS, State.BETA):
+        if shared.prior[state] > KNOWN:  # a Cauchy prior, by reweighting
             found = shared.mean[state] ** 2 + shared.covariance[state, state]
-            variance[state] = (tails * variance[state] + found) / (tails + 1)
+            variance[state] = (variance[state] + found) / 2
     # Neighbouring rays see the same rain, so a sweep holds only so many independent ones.
-    weight = trust * min(1, assume.INDEPENDENT_RAYS / len(shared.blocked))
-    curvature = np.tensordot(weight, information, 1)[np.ix_(free, free)] + np.diag(
-        1 / variance[free]
-    )
-    gradient = (weight @ score)[free] - shared.mean[free] / variance[free]
-    at = np.searchsorted(free, State.ZDR_BIAS)
-    curvature[at, at] += assume.LIGHT_RAIN_ERROR**-2
-    gradient[at] += (
-        shared.first_zdr_offset - shared.mean[State.ZDR_BIAS]
-    ) / assume.LIGHT_RAIN_ERROR**2
+    weight = evidence.trust * min(1, assume.INDEPENDENT_RAYS / len(shared.blocked))
+    block = np.ix_(free, free)
+    curvature = np.tensordot(weight, evidence.information, 1)[block] + np.diag(1 / variance[free])
+    gradient = (weight @ evidence.score)[free] - shared.mean[free] / variance[free]
     covariance = np.zeros((SIZE, SIZE))
-    covariance[np.ix_(free, free)] = np.linalg.inv(curvature)
-    change = covariance[:, free] @ gradient
-    change /= max(1, abs(change[State.ZH_BIAS]) / assume.LARGEST_ZH_STEP)
-    mean = shared.mean + change
-    mean[State.ALPHA] = np.clip(mean[State.ALPHA], -0.25, 0.25)
-    mean[State.SMALL_SHAPE] = np.clip(mean[State.SMALL_SHAPE], -0.8, 0.8)
-    score = score - information @ (mean - shared.mean)
-    blocked, blockage = _blockage(shared, rays, score, information, trust)
-    spread = _start_spread(shared, score, information)
+    covariance[block] = np.linalg.inv(curvature)
+    mean = shared.mean + covariance[:, free] @ gradient
+    if shared.prior[State.ZDR_BIAS] > KNOWN:
+        mean, covariance = _with_zdr_prior(mean, covariance, shared.light_rain)
+    step = mean - shared.mean
+    mean = shared.mean + step / max(1, abs(step[State.ZH_BIAS]) / assume.LARGEST_ZH_STEP)
+    for state in (State.ALPHA, State.SMALL_SHAPE):
+        mean[state] = np.clip(
+            mean[state], *np.multiply([-1, 1], assume.FARTHEST * shared.prior[state])
+        )
+    evidence = evidence._replace(score=evidence.score - evidence.information @ (mean - shared.mean))
+    blocked, blockage = _blockage(shared, evidence)
     return replace(
         shared,
         mean=mean,
         covariance=covariance,
         blocked=blocked,
         blockage=blockage,
-        start_spread=spread,
+        start_spread=_start_spread(shared, evidence),
     )
 
 
-def _start_spread(shared: Shared, score: FloatArray, information: FloatArray) -> float:
-    precision = information[:, State.PHASE, State.PHASE]
-    told = precision > 0.5 / (shared.start_spread**2 + assume.SYSTEM_PHASE_SPREAD**2)
-    if told.sum() < 5:
-        return shared.start_spread
-    away = np.abs(score[told, State.PHASE] / precision[told])
-    return max(float(np.quantile(away, 0.8)) / 1.28, assume.LEAST_START_SPREAD)
+def zdr_offset(shown: float, variance: float) -> tuple[float, float]:
+    """The posterior mean and variance of an offset that the data put at `shown`, in dB.
+
+    The radar is either calibrated or not, and the prior is normal in both cases.
+    """
+    priors = np.square([assume.CALIBRATED_ZDR, assume.UNCALIBRATED_ZDR])
+    total = priors + min(variance, 1e6)
+    evidence = -(shown**2 / total + np.log(total)) / 2
+    calibrated = expit(logit(assume.CALIBRATED_SHARE) + evidence[0] - evidence[1])
+    chance, means = np.array([calibrated, 1 - calibrated]), shown * priors / total
+    mean = chance @ means
+    return float(mean), float(chance @ (priors * (1 - priors / total) + np.square(means - mean)))
 
 
-def _blockage(
-    shared: Shared, rays: IntArray, score: FloatArray, information: FloatArray, trust: FloatArray
+def _with_zdr_prior(
+    mean: FloatArray, covariance: FloatArray, light_rain: tuple[float, float]
 ) -> tuple[FloatArray, FloatArray]:
+    """Settle the offset of Z_dr from both estimates of it, and move the other states with it."""
+    own, variance = mean[State.ZDR_BIAS], covariance[State.ZDR_BIAS, State.ZDR_BIAS]
+    # The rays' own part of that posterior, without the wide prior that it was solved with.
+    told = max(1 / variance - assume.UNCALIBRATED_ZDR**-2, 1e-9)
+    precisions = np.array([1 / (1 / told + assume.ZDR_LIKELIHOOD_ERROR**2), light_rain[1] ** -2])
+    shown = precisions @ [own / (variance * told), light_rain[0]] / precisions.sum()
+    offset, left = zdr_offset(shown, 1 / precisions.sum())
+    along = covariance[State.ZDR_BIAS] / variance
+    return mean + along * (offset - own), covariance + np.outer(along, along) * (left - variance)
+
+
+def _start_spread(shared: Shared, evidence: Evidence) -> float:
+    precision = evidence.information[:, State.PHASE, State.PHASE]
+    told = precision > 0.5 / (shared.start_spread**2 + assume.SYSTEM_PHASE_SPREAD**2)
+    if told.sum() < FEWEST_RAYS:
+        return shared.start_spread
+    away = np.abs(evidence.score[told, State.PHASE] / precision[told])
+    return max(float(np.quantile(away, 0.8)) / NORMAL_80, assume.START_SPREADS[0])
+
+
+def _blockage(shared: Shared, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
     """Each ray is clear, or has lost an exponentially distributed number of dB."""
-    precision = information[:, State.ZH_BIAS, State.ZH_BIAS] + 1e-6
-    loss = shared.blockage[rays] - score[:, State.ZH_BIAS] / precision
+    rays, precision = evidence.rays, evidence.information[:, State.ZH_BIAS, State.ZH_BIAS]
+    precision = np.maximum(precision, 1e-6)
+    loss = shared.blockage[rays] - evidence.score[:, State.ZH_BIAS] / precision
     assumed = shared.start(rays)[1][:, State.ZH_BIAS]
     variance = np.maximum(1 / precision - assumed, 0) + assume.CLEAR_RAY_SPREAD**2
     error, usual = np.sqrt(variance), assume.USUAL_BLOCKAGE
     centre = (loss - variance / usual) / error
-    evidence = np.zeros(len(shared.blocked))
-    evidence[rays] = centre**2 / 2 + log_ndtr(centre) + np.log(np.sqrt(2 * np.pi) * error / usual)
-    evidence[rays] = np.minimum(evidence[rays], assume.MOST_EVIDENCE) * trust
-    # Blockage comes in sectors, so a ray's neighbours raise or lower its odds.
-    odds = np.log(assume.BLOCKED_SHARE / (1 - assume.BLOCKED_SHARE))
-    beside = np.pad(expit(evidence + odds), 1)
-    blocked = expit(evidence + odds + assume.SECTOR_ODDS * (beside[:-2] + beside[2:]))
+    log_mills = centre**2 / 2 + log_ndtr(centre) + np.log(2 * np.pi) / 2
+    odds = np.full(len(shared.blocked), logit(assume.BLOCKED_SHARE))
+    odds[rays] += (
+        np.minimum(log_mills + np.log(error / usual), assume.MOST_EVIDENCE) * evidence.trust
+    )
+    # Blockage comes in sectors, so a ray's neighbours raise its odds.
+    beside = np.pad(expit(odds), 1)
+    blocked = expit(odds + assume.SECTOR_ODDS * (beside[:-2] + beside[2:]))
     # The mean of the normal likelihood times that exponential, over losses above zero.
-    mills = np.exp(-(centre**2) / 2 - log_ndtr(centre)) / np.sqrt(2 * np.pi)
+    if_blocked = np.clip(error * (centre + np.exp(-log_mills)), 0, assume.MOST_BLOCKAGE)
     blockage = np.zeros(len(blocked))
-    blockage[rays] = blocked[rays] * np.minimum(error * (centre + mills), assume.MOST_BLOCKAGE)
+    blockage[rays] = blocked[rays] * if_blocked
     return blocked, blockage

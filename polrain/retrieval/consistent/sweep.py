@@ -116,7 +116,9 @@ def solve(
         gates = [gates_of(rays, part, curves) for part in parts]
         segments = [segments_of(own, curves) for own in gates]
         known = given.zh_offset is not None, given.zdr_offset is not None
-        first = Shared.first_guess(shape[0], float(np.median([g.zdr_offset for g in gates])), known)
+        first = Shared.first_guess(
+            shape[0], min((own.zdr_offset for own in gates), key=lambda found: found[1]), known
+        )
         solutions, common = estimate(segments, first, curves)
         for part, own, *solved in zip(parts, gates, segments, solutions, strict=True):
             _place(fields, at_gates(own, *solved, common, curves), own, part, has_echo)
@@ -147,7 +149,7 @@ def _place(
     has_echo: BoolArray,
 ) -> None:
     """Write the values of a part's gates into the sweep's fields."""
-    is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_BRIDGED
+    is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_RAIN
     shown = has_echo.take(gates.at) & (~gates.bridged | is_bright)
     for names, used in ((OF_RAIN, shown & ~gates.frozen), (OF_WEATHER, shown)):
         at = gates.at[used]
@@ -178,8 +180,9 @@ def _offsets(common: Shared | None, given: Given, has_zdr: bool) -> dict[str, fl
             quantity, large = LARGE_OFFSETS[name]
             if abs(value) > max(large, 2 * error):
                 doubt(
-                    f"{quantity} seems to be off by {value:+.1f} ± {error:.1f} dB; the rain allows"
-                    f" for that, but the corrected field keeps it unless you give {name}"
+                    f"{quantity} seems to be off by {value:+.1f} ± {error:.1f} dB; RATE and DM"
+                    " allow for that, but the corrected field and the products do not unless"
+                    f" you give {name}"
                 )
         record |= {name: value, f"{name}_error": error}
     return record

@@ -8,6 +8,8 @@ import numpy as np
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
 
+_APART = 1e4  # keeps one ray's running extremes from another's
+
 
 @dataclass(frozen=True)
 class Track:
@@ -83,6 +85,16 @@ class Track:
         total = self.local_sum(values if weight is None else values * weight, length)
         count = self.local_sum(np.ones(len(values)) if weight is None else weight, length)
         return total / (count + 1e-300)
+
+    def rising(self, values: FloatArray) -> FloatArray:
+        """A profile that never falls, nor lies below 0.
+
+        It is halfway between the running maximum and the least value ahead.
+        """
+        apart = self.ray * _APART
+        values = np.clip(values, -_APART / 2, _APART / 2) + apart
+        least_ahead = np.minimum.accumulate(values[::-1])[::-1]
+        return np.maximum((np.maximum.accumulate(values) + least_ahead) / 2 - apart, 0)
 
     def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""
