@@ -1,21 +1,19 @@
-"""Phase and attenuation on the Bonn sweep beside the installed peers, and the whole chain."""
+"""Phase and attenuation on the Bonn sweep beside the installed peers, and the default method."""
 
 import warnings
 
 import numpy as np
+import xarray
 from common import DATA, seconds, show, side_by_side
 
-from polrain import retrieval
-from polrain.files.radar import read_volume
-from polrain.forward import Model, Radar, Rain, Scan, propagate
+from polrain import io, retrieval
 from polrain.retrieval import defaults
 from polrain.studies.benchmark import peers
 
 SPACING = 0.1
 
 
-def bonn():
-    sweep = read_volume(DATA / "radar/2014-08-10--182000.ppi.mvol")["sweep_0"].to_dataset()
+def steps(sweep):
     raw, zh, rhohv = (sweep[name].to_numpy() for name in ("PHIDP", "DBZH", "RHOHV"))
     coefficients = defaults.complete(None, ["ah_kdp", "ah_zh", "adp_ah"], 9.4)[0]
     alpha, b = coefficients["ah_kdp"]["alpha"], coefficients["ah_zh"]["b"]
@@ -89,24 +87,33 @@ def bonn():
             at_most=2,
             detail=f"{both:.3f} s",
         )
-    show(
-        "the default chain on Bonn, seconds",
-        seconds(lambda: retrieval.process(sweep, "X")),
-        at_most=2,
-    )
+
+
+def default_method(sweep):
+    def ours():
+        return retrieval.process(sweep)
+
+    ours()  # fits the table and loads the compiled code
+    if peers.version("radarx"):
+        from radarx import retrieve
+
+        def radarx():
+            retrieve.estimate_kdp(sweep, band="X")
+            found = retrieve.correct_attenuation(sweep, band="X", coefficients="tmatrix")
+            retrieve.rain_rate_a(found["AH"], band="X")
+            corrected = sweep.assign(DBZH=found["DBZH_corrected"], ZDR=found["ZDR_corrected"])
+            retrieve.dsd(corrected, "normalized", band="X")
+
+        theirs, own = side_by_side(radarx, ours, 15)
+        what = "the default method, times radarx's K_dp, ZPHI, R(A) and drop sizes"
+        show(what, own / theirs, at_most=2, detail=f"{own:.3f} s")
+    large = xarray.concat([sweep[["DBZH", "ZDR", "PHIDP", "RHOHV"]]] * 10, "azimuth")
+    once, tenfold = side_by_side(ours, lambda: retrieval.process(large), 3)
+    show("the default method on ten times the gates, times the time", tenfold / once, at_most=12)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    truth = propagate(Rain.cells(Scan(np.arange(360), 1, 1000), count=40), Model("X"))
-    full = Radar(zh_error=0.8, zdr_error=0.2, phase_error=2.5).observe(truth)
-    show(
-        "the default chain, first call with its coefficients, seconds",
-        seconds(lambda: retrieval.process(full), 1),
-    )
-    show(
-        "the default chain on 360 × 1000 gates of rain, seconds",
-        seconds(lambda: retrieval.process(full)),
-        at_most=2,
-    )
-    bonn()
+    bonn = io.read_radar(DATA / "radar/2014-08-10--182000.ppi.mvol")["sweep_0"].to_dataset()
+    steps(bonn)
+    default_method(bonn)

@@ -302,7 +302,7 @@ def test_a_sweeps_gates_and_segments_keep_its_rain(curves):
     np.testing.assert_allclose(gates.kdp[middle], kdp[0, -1], rtol=0.03)
     np.testing.assert_allclose((gates.zh + gates.pia)[middle], 44, atol=0.1)
     np.testing.assert_allclose(gates.zdr, seen[1].ravel())
-    assert gates.zdr_offset == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
+    assert gates.zdr_offset[0] == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
 
     random = np.random.default_rng(5)
     rough = {"phase_variance": random.uniform(1, 9, 800), "zdr_variance": np.full(800, 0.04)}
@@ -344,7 +344,7 @@ def evidence_of(state, values, errors):
 
 @pytest.mark.parametrize("rays", [2, 200])
 def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
-    first = shared.Shared.first_guess(rays, 0, (False, False))
+    first = shared.Shared.first_guess(rays, (0, 0.1), (False, False))
     found = shared.improved(first, evidence_of(State.SHAPE, np.full(rays, 0.1), 0.2))
     precision = min(rays, assume.INDEPENDENT_RAYS) / 0.04
     variance = 1 / (precision + assume.SHAPE_SPREAD**-2)
@@ -355,21 +355,33 @@ def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
 def test_an_offset_that_was_given_stays_removed():
     for known, state in (((True, False), State.ZH_BIAS), ((False, True), State.ZDR_BIAS)):
         evidence = evidence_of(state, np.ones(6), 0.3)
-        given, sought = (shared.Shared.first_guess(6, 1, k) for k in (known, (False, False)))
+        given, sought = (shared.Shared.first_guess(6, (1, 0.1), k) for k in (known, (False, False)))
         assert abs(shared.improved(given, evidence).mean[state]) < 1e-3
         assert shared.improved(sought, evidence).mean[state] > 0.7
 
 
+@pytest.mark.parametrize("shown", [0.1, 0.3, -2])
+def test_the_offset_of_zdr_is_the_posterior_of_a_calibrated_or_uncalibrated_radar(shown):
+    true, share = np.linspace(-4, 4, 8001), assume.CALIBRATED_SHARE
+    prior = share * stats.norm.pdf(true, 0, assume.CALIBRATED_ZDR)
+    prior += (1 - share) * stats.norm.pdf(true, 0, assume.UNCALIBRATED_ZDR)
+    posterior = prior * stats.norm.pdf(shown, true, 0.1)
+    mean = np.average(true, weights=posterior)
+    variance = np.average((true - mean) ** 2, weights=posterior)
+    assert shared.zdr_offset(shown, 0.01) == pytest.approx((mean, variance), rel=1e-3)
+
+
 def test_the_spread_of_the_rays_first_phase_is_found():
     starts = 4 * stats.norm.ppf((np.arange(200) + 0.5) / 200)
-    first = shared.Shared.first_guess(200, 0, (True, True))
+    first = shared.Shared.first_guess(200, (0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, starts, 3.0))
     assert found.start_spread == pytest.approx(4, rel=0.02)
 
 
 @pytest.mark.parametrize("loss", [0.5, 3, 9])
-def test_the_blockage_of_a_lone_ray_is_its_posterior(loss):
-    first = shared.Shared.first_guess(1, 0, (True, True))
+def test_the_blockage_of_a_lone_ray_is_its_posterior(loss, monkeypatch):
+    monkeypatch.setattr(assume, "MOST_EVIDENCE", np.inf)
+    first = shared.Shared.first_guess(1, (0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.ZH_BIAS, [-loss], 1.0))
     error = np.sqrt(1 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2)
     true = np.linspace(0, 30, 3001)

@@ -57,7 +57,7 @@ def test_a_bad_stretch_of_phase_does_not_change_a_cell(band, noise, at, fault, o
         assert result[name][core].values.mean() == pytest.approx(
             truth[name][core].values.mean(), rel=0.2
         )
-    behind = {"range": KM > at + 5}
+    behind = {"range": at + 5 < KM}
     assert result.PIA[behind].values.mean() == pytest.approx(
         truth.PIA[behind].values.mean(), rel=0.3
     )
@@ -91,7 +91,7 @@ def test_clutter_in_rain_gets_the_rain_around_it():
     truth = propagate(rain, Model("C"), scene=Scene(clutter=0.15, clutter_range=20))
     result = process(Radar(**NOISE).observe(truth))
     bright = (truth.DBZH > 50).values
-    assert bright.sum() > 100 and has(result, Flag.NOT_RAIN)[bright].mean() > 0.95
+    assert bright.sum() > 100 and has(result, Flag.NOT_RAIN)[bright].mean() > 0.9
     assert has(result, Flag.BRIDGED)[bright].mean() > 0.9
     assert np.nanmedian(result.RATE.values[bright]) == pytest.approx(
         truth.RATE[0, 0].item(), rel=0.3

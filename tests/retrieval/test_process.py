@@ -24,7 +24,9 @@ def sweep(truth):
 
 
 def rmse(one, other):
-    return float(np.sqrt(np.mean(np.square(one - other))))
+    error = np.asarray(one - other)
+    assert np.isfinite(error).mean() > 0.95
+    return float(np.sqrt(np.nanmean(np.square(error))))
 
 
 def assert_sound(result):
@@ -141,6 +143,7 @@ def test_a_users_own_alpha_and_rain_relation_are_used(sweep):
     )
     result = process(sweep, coefficients=own)
     heavy = (result.KDP > 1) & (result.DBZH_CORR > 35)
+    assert heavy.sum() > 50 and result.RATE.notnull().all()
     assert result.PIA.max() < 0.6 * process(sweep).PIA.max()
     np.testing.assert_allclose(
         result.RATE.where(heavy), 10 * result.KDP.where(heavy) / np.cos(np.radians(2)) ** 2
@@ -258,6 +261,7 @@ def test_doubts_are_raised_and_recorded(change, options, message, sweep):
 @pytest.mark.parametrize("given", [None, -1])
 def test_a_phase_of_the_other_sign_gives_the_same_rain(given, sweep):
     result = process(sweep.assign(PHIDP=-sweep.PHIDP), phase_sign=given)
+    assert result.RATE.notnull().all()
     xr.testing.assert_allclose(result.RATE, process(sweep).RATE)
     assert result.polrain_phase_sign == -1
     assert result.polrain_system_phase == -process(sweep).polrain_system_phase

@@ -5,7 +5,7 @@ Each number is marked as one of:
 
 - records: measured on the four disdrometer records of the `pooled` climate;
 - physics: follows from scattering or from the forward model's alternatives;
-- radars: a round value that spans the eight real sweeps of docs/model.md;
+- radars: a round value that spans the eight real sweeps of docs/benchmark.md;
 - tuned: the best found on the tuning sets of the benchmark;
 - chosen: a round value or a guard, which was not tuned.
 """
@@ -65,22 +65,23 @@ RAY_BETA_SPREAD = 0.06  # chosen
 LOCAL_ALPHA_SPREAD, LOCAL_BETA_SPREAD = 0.05, 0.07  # along a ray. tuned
 LOSS_MEMORY = 2.0  # of those. chosen
 LOSS_DOUBT = 0.15  # share by which the first guess of the loss may fall short. physics
-MOST_LOSS = 1.5  # times α(Z_dr) and the usual α together, and likewise for β. radars
+MOST_ALPHA, MOST_BETA = 1.6, 2.5  # times the table's, and twice that in wet ice. radars
 
 # Hail, and the bright band of melting snow.
 HAIL_ZH = 45.0  # dBZ above which echo may be hail. tuned
 HAIL_EDGE = 6.0  # dB below that, over which the chance of hail fades. chosen
-HAIL_SHARE = 0.65  # of the dB above it that hail causes, where there is hail. tuned
-HAIL_SUSPICION = 0.1  # spread of that share where no hail has been found. tuned
-HAIL_SPREAD = 0.25  # added where it has. tuned
-HAIL_MEMORY = 4.0  # tuned
-HAIL_ONSET = (0.12, 0.35)  # shares found at which hail becomes possible, and certain. tuned
+HAIL_SHARE = 0.75  # of the dB above it that hail causes, where there is hail. tuned
+HAIL_SUSPICION = 0.043  # spread of that share where no hail has been found. tuned
+HAIL_SPREAD = 0.42  # added where it has. tuned
+HAIL_MEMORY = 8.0  # tuned
+HAIL_ONSET = (0.059, 0.17)  # shares found at which hail becomes possible, and certain. tuned
+HAIL_ROUNDNESS = (0.3, 0.6)  # shares of the usual Z_dr that it lacks, likewise. tuned
 HAIL_LENGTH = 1.0  # km over which that share is averaged. chosen
 HAIL_EVIDENCE = 5.0  # dB² km of bright echo that count as showing no hail. chosen
 HAIL_ZDR_SPREAD = 0.5  # dB, of the stones' own Z_dr. chosen
 HAIL_DELTA_SPREAD = 2.0  # degrees. tuned
-HAIL_ALPHA = 0.2  # share by which α is higher in hail. tuned
-WET_ICE_LOSS_SPREAD = 0.3  # of α and β in hail and melting snow. tuned
+HAIL_ALPHA = 0.4  # share by which α is higher in hail. tuned
+WET_ICE_LOSS_SPREAD = 0.18  # of α and β in hail and melting snow. tuned
 BRIGHTEST_RAIN = 53.0  # dBZ, the usual cap for hail, where no phase says otherwise. chosen
 BRIGHT_BAND = 5.0  # dB by which melting snow is brighter than its rain. tuned
 MELTING_ALPHA = 0.5  # share by which α is higher there. chosen
@@ -119,7 +120,7 @@ IMPURE_ZDR = 20.0  # dB of error per unit dip of ρ_hv: twice what insects in ra
 IMPURE_PHASE = 50.0  # degrees, likewise. tuned
 SYSTEM_PHASE_SPREAD = 3.0  # about the first estimate. radars
 START_SPREADS = (1.0, 5.0)  # of the rays about it: the least, and before it is measured. radars
-DELTA_SPREAD = 0.2  # relative, of δ. tuned
+DELTA_SPREAD = 0.32  # relative, of δ. tuned
 LEAST_RIPPLE = 0.2  # chosen
 RIPPLE_MEMORY = 1.5  # chosen
 DRIFT = 0.003  # degrees² per km that the radar's own phase wanders. chosen

@@ -94,7 +94,8 @@ def _first_guess(segments: Segments, common: Shared, curves: RainCurves) -> Work
         for kdp in (segments.kdp, usual)
     )
     kdp = np.maximum(usual * np.where(segments.vouched, measured / expected, 1), LEAST_KDP)
-    return with_hail(segments, Working(state, kdp, loss, differential_loss, none, none, none))
+    working = Working(state, kdp, loss, differential_loss, none, none, none)
+    return with_hail(segments, working)
 
 
 def _step(
@@ -148,7 +149,9 @@ def _trust(segments: Segments) -> FloatArray:
     echo = segments.length * from_db(KDP_EXPONENT * (segments.zh + segments.pia)) * ~segments.frozen
     low = 1 - track.total(echo * segments.aloft) / (track.total(echo) + 1e-9)
     seen = np.isfinite(segments.phase_variance) & (segments.zh + segments.pia > assume.WEAKEST_RAIN)
-    return low * ramp(track.total(segments.length * seen), assume.TRUSTED_LENGTH)
+    length = track.total(segments.length * seen)
+    shortened = min(1, length.max() / assume.TRUSTED_LENGTH[1]) + 1e-9  # if no ray has more
+    return low * ramp(length / shortened, assume.TRUSTED_LENGTH)
 
 
 def _moved(

@@ -88,6 +88,18 @@ def total_zh(segments: Segments, working: Working) -> FloatArray:
     return segments.zh + state[State.PIA] + working.loss / 2 - state[State.ZH_BIAS]
 
 
+def roundness(segments: Segments, working: Working, curves: RainCurves) -> FloatArray:
+    """From 0 to 1, how clearly bright echo has less Z_dr than rain of that brightness."""
+    state, zh = working.state, total_zh(segments, working)
+    zdr = segments.zdr + state[State.PIDA] + working.differential_loss / 2 - state[State.ZDR_BIAS]
+    weight = brightness(zh) ** 2 * segments.length * np.isfinite(segments.zdr_variance)
+    lacking = segments.track.local_sum(
+        (1 - zdr / curves.usual_zdr(zh)) * weight, assume.HAIL_LENGTH
+    )
+    lacking /= segments.track.local_sum(weight, assume.HAIL_LENGTH) + assume.HAIL_EVIDENCE
+    return ramp(lacking, assume.HAIL_ROUNDNESS)
+
+
 def small_drops(size: FloatArray) -> FloatArray:
     """1 for the smallest drops, falling to 0 for large ones."""
     return np.exp(-np.maximum(size, 0) / assume.SMALL_DROP_ZDR)

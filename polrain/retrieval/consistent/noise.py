@@ -11,8 +11,8 @@ from polrain.retrieval.consistent.compiled import compiled
 from polrain.retrieval.consistent.track import Track, changes
 
 SAMPLE = 8000  # gates from which a sweep's statistics are taken
-FEWEST = 15  # values that a statistic needs
-ENOUGH = 300  # gates that matter, for the others to be left out
+FEWEST = 6  # values that a variance needs
+ENOUGH = 300  # gates that a correlation needs, or that matter enough to leave the others out
 LONGEST_CORRELATION = 0.4  # km
 LAGS = (4, 16)  # the fewest and the most gates that this may be
 CORRELATIONS = (0.07, 0.95)  # below the first a correlation is sampling error
@@ -46,7 +46,7 @@ class Correlation:
             )
             variances.append(mean_square(bend[run[2 * lag :] == run[: len(bend)]]))
         by_lag = np.zeros(2 * longest + 1)
-        if np.min(variances) > 0:
+        if len(phase) >= ENOUGH and np.min(variances) > 0:
             for lag in range(longest - 1, 0, -1):
                 share = variances[lag - 1] / variances[-1]
                 by_lag[lag] = min((6 + 2 * by_lag[2 * lag] - 6 * share) / 8, CORRELATIONS[1])

@@ -10,7 +10,7 @@ import numpy as np
 from polrain.arrays import BoolArray, FloatArray, from_db
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.model import Prediction, State, Working, small_drops
+from polrain.retrieval.consistent.model import Prediction, State, Working, roundness, small_drops
 from polrain.retrieval.consistent.segments import Segments
 
 
@@ -174,11 +174,12 @@ def _variances(
     in_ice = (assume.ICE_KDP_SPREAD * curves.kdp_scale) ** 2
     kdp = robust(np.where(frozen, in_ice, in_rain), State.KDP, assume.KDP_TAILS)
     size = np.square(curves.zdr_spread(predicted.zh.value))
+    suspected = np.maximum(working.hail, roundness(segments, working, curves))
     return {
         State.SIZE: robust(size, State.SIZE, assume.SIZE_TAILS),
         State.KDP: np.where(frozen, kdp, np.minimum(kdp, in_rain + assume.MOST_KDP_SPREAD**2)),
         State.RIPPLE: robust(ripple, State.RIPPLE, assume.TAILS),
-        State.HAIL: np.square(assume.HAIL_SUSPICION + assume.HAIL_SPREAD * np.sqrt(working.hail)),
+        State.HAIL: np.square(assume.HAIL_SUSPICION + assume.HAIL_SPREAD * np.sqrt(suspected)),
     }
 
 

@@ -81,14 +81,15 @@ def at_gates(
     pattern = np.exp(rain.zh / DB_PER_NEPER + curves.log_kdp.values[place])
     kdp = pattern * to.between(working.kdp / to.mean(pattern))
 
-    def specific(number: State, loss: FloatArray, ratio: FloatArray, usual: float) -> FloatArray:
+    def specific(number: State, loss: FloatArray, ratio: FloatArray, most: float) -> FloatArray:
         """The segment's loss, which may neither be a gain nor far exceed what its phase allows."""
         path = segments.track.rising(state[number] + loss)
         loss = np.where(segments.track.first, path, segments.track.steps(path))
         own = ratio[place] * kdp
         mean, in_rain = to.mean(own), segments.vouched & ~segments.frozen
-        most = assume.MOST_LOSS * (mean + usual * working.kdp) * in_rain
-        return own * to.held(np.clip(loss / (2 * segments.length), 0, most) / mean)
+        wet_ice = np.maximum(working.hail, segments.melting)
+        limit = most * mean * (1 + wet_ice) * in_rain
+        return own * to.held(np.clip(loss / (2 * segments.length), 0, limit) / mean)
 
     rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
@@ -96,9 +97,9 @@ def at_gates(
     fields = {
         "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp),
         "DELTA": curves.delta.values[place] * (1 - rain.hail),
-        "AH": specific(State.PIA, working.loss, curves.alpha.values, curves.usual_alpha),
+        "AH": specific(State.PIA, working.loss, curves.alpha.values, assume.MOST_ALPHA),
         "ADP": specific(
-            State.PIDA, working.differential_loss, curves.beta.values, curves.usual_beta
+            State.PIDA, working.differential_loss, curves.beta.values, assume.MOST_BETA
         ),
         "RATE": np.maximum(rate, least_rate),
         "DM": np.where(np.isinf(gates.zdr_variance), np.nan, dm),

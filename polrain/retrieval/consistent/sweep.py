@@ -94,6 +94,8 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     rays = Rays(zh, observed.zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
     fields, common = solve(rays, given, curves)
     fields["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
+    if given.system_phase is None and common is not None:
+        system_phase += float(common.mean[State.PHASE])
     record = {"system_phase": system_phase, "freezing_height": top}
     record |= _offsets(common, given, has_zdr=bool(np.isfinite(fields["DM"]).any()))
     if common is not None and common.mean[State.BETA] + 1 < LEAST_BETA:
