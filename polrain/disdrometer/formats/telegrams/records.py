@@ -51,9 +51,6 @@ def _weather(code_4680: float, code_4677: float, metar: bytes) -> float:
     return HAIL if b"GR" in metar.upper() else FROZEN if _FROZEN_METAR.search(metar) else LIQUID
 
 
-from polrain.files.text import MISSING
-
-
 def _number(cell: bytes) -> float:
     try:
         return float(cell) if cell else nan
