@@ -138,9 +138,9 @@ def test_rain_in_a_blocked_sector_comes_from_the_phase(storms):
     heavy = (storms.RATE > 20).values
     blocked = heavy & sector
     assert blocked.sum() > 100
-    assert result.RATE.values[blocked].sum() == pytest.approx(
-        storms.RATE.values[blocked].sum(), rel=0.15
-    )
+    clear = process(Radar(**NOISE).observe(storms)).RATE.values[blocked].sum()
+    assert result.RATE.values[blocked].sum() == pytest.approx(clear, rel=0.1)
+    assert result.KDP.values[blocked].sum() == pytest.approx(storms.KDP.values[blocked].sum(), 0.05)
     assert (
         has(result, Flag.BLOCKED)[blocked].all()
         and not has(result, Flag.BLOCKED)[heavy & ~sector].any()
@@ -171,6 +171,21 @@ def test_ice_has_kdp_of_either_sign_and_its_melting_layer_is_found(kdp, height):
     assert result.KDP.values[ice].mean() == pytest.approx(kdp, abs=0.1)
     assert has(result, Flag.FROZEN)[ice].all() and np.isnan(result.RATE.values[ice]).all()
     assert has(result, Flag.MELTING)[abs(scan.height - 1250) < 80].all()
+
+
+@pytest.mark.parametrize(("kdp", "dm"), [(0.1, 3.2), (0.5, 3), (3, 2.8), (13, 2.8)])
+def test_resonant_drops_on_every_ray_are_no_melting_layer(kdp, dm):
+    scan, model = Scan(np.arange(0, 360, 30), 2, 400), Model("C", 10)
+    bell = np.exp(-(((KM - 20) / 6) ** 2))
+    truth = propagate(Rain.from_kdp(scan, 0.05 + kdp * bell, model, 1.3 + (dm - 1.3) * bell), model)
+    assert truth.RHOHV.min() < 0.975
+    assert process(Radar(**NOISE).observe(truth)).RATE.notnull().all()
+
+
+def test_the_top_of_a_layer_of_insects_is_no_melting_layer():
+    rain = Rain.cells(Scan(np.arange(0, 360, 15), 2, 300, 150), count=10, background=0.5, seed=2)
+    truth = propagate(rain, Model("X"), scene=Scene(insects=19))
+    assert np.isnan(process(Radar(samples=40).observe(truth)).polrain_freezing_height)
 
 
 @pytest.mark.parametrize("band", "CX")

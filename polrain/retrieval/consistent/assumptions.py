@@ -25,13 +25,13 @@ ZDR_SPREAD_KNEE = 3.0  # dB of usual Z_dr at which the relative scatter has halv
 SIZE_MEMORY = 2.0  # tuned
 FINE_SPREAD = 0.38  # share of that spread which lies within one segment. tuned
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
-LIGHT_SPREAD = 0.12  # relative, of the usual Z_dr of a sweep's light rain. tuned
-HEAVY_SPREAD = 0.25  # and of its heavy rain. tuned
+LIGHT_SPREAD = 0.3  # relative, of the usual Z_dr of a sweep's light rain. tuned
+HEAVY_SPREAD = 0.15  # and of its heavy rain. tuned
 SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
 KDP_SPREAD = 0.07  # tuned
-KDP_SCATTER_SHARE = 0.5  # of the table's scatter, which is added to that. tuned
+KDP_SCATTER_SHARE = 0.19  # of the table's scatter, which is added to that. tuned
 SMALL_DROP_KDP_SPREAD = 0.2  # added for the smallest drops. tuned
 BRIDGED_KDP_SPREAD = 0.4  # added where Z_h is interpolated. chosen
 SNOW_KDP_SPREAD = 0.5  # added in melting snow, and in what may be ice. tuned
@@ -41,17 +41,17 @@ SHAPE_SPREAD = 0.08  # between drop shape models and cantings, for large drops. 
 SMALL_SHAPE_SPREAD = 0.35  # and for the smallest, whose K_dp they put a factor 2 apart. physics
 SMALL_DROP_ZDR = 0.6  # dB over which that difference falls to 1/e. physics
 MOST_KDP = 60.0  # degrees per km. chosen
-ICE_KDP_SPREAD = 0.04  # degrees per km and GHz. tuned
+ICE_KDP_SPREAD = 0.064  # degrees per km and GHz. tuned
 ICE_MEMORY = 8.0  # tuned
 MOST_ICE_KDP = 2.0  # degrees per km. radars
 
 # Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops
 # with more K_dp are smaller and more.
 SHAPE_IN_RATE, SHAPE_IN_DM = 0.7, -0.3  # powers of the factor on K_dp. physics
-KDP_IN_RATE = 1.0  # the same for a local departure, much of which is an error of Z_h. tuned
+KDP_IN_RATE = 0.75  # the same for a local departure, much of which is an error of Z_h. tuned
 KDP_IN_DM = -0.15  # chosen
 # The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
-BLOCKED_SIZE_DOUBT = 0.6  # in a blocked sector
+BLOCKED_SIZE_DOUBT = 0.25  # in a blocked sector
 HAIL_SIZE_DOUBT = 0.2  # in hail
 LOSS_SIZE_DOUBT = 0.03  # per dB of differential loss
 LEAST_SIZE_OF_KDP = 0.4  # times the Z_dr usual for the K_dp. chosen
@@ -60,12 +60,12 @@ LARGEST_DM = 4.0  # mm, beyond which the fitted cubic runs away. chosen
 
 # Attenuation, relative to the table's α(Z_dr) and β(Z_dr).
 ALPHA_SPREAD, BETA_SPREAD = 0.12, 0.2  # between sweeps, from temperature and drop shape. physics
-RAY_ALPHA_SPREAD = 0.04  # between the rays of a sweep. tuned
+RAY_ALPHA_SPREAD = 0.025  # between the rays of a sweep. tuned
 RAY_BETA_SPREAD = 0.06  # chosen
 LOCAL_ALPHA_SPREAD, LOCAL_BETA_SPREAD = 0.05, 0.07  # along a ray. tuned
 LOSS_MEMORY = 2.0  # of those. chosen
 LOSS_DOUBT = 0.15  # share by which the first guess of the loss may fall short. physics
-MOST_ALPHA, MOST_BETA = 1.6, 2.5  # times the table's, and twice that in wet ice. radars
+MOST_ALPHA, MOST_BETA = 1.4, 2.5  # times the table's, and twice that in wet ice. radars
 
 # Hail, and the bright band of melting snow.
 HAIL_ZH = 45.0  # dBZ above which echo may be hail. tuned
@@ -83,7 +83,7 @@ HAIL_DELTA_SPREAD = 2.0  # degrees. tuned
 HAIL_ALPHA = 0.4  # share by which α is higher in hail. tuned
 WET_ICE_LOSS_SPREAD = 0.18  # of α and β in hail and melting snow. tuned
 BRIGHTEST_RAIN = 53.0  # dBZ, the usual cap for hail, where no phase says otherwise. chosen
-BRIGHT_BAND = 5.0  # dB by which melting snow is brighter than its rain. tuned
+BRIGHT_BAND = 3.0  # dB by which melting snow is brighter than its rain. tuned
 MELTING_ALPHA = 0.5  # share by which α is higher there. chosen
 MELTING_DELTA_SPREAD = 3.0  # degrees. chosen
 SNOW_ZDR_SPREAD = 2.0  # dB, so that its Z_dr says next to nothing. chosen
@@ -97,7 +97,7 @@ LIGHT_RAIN_ERROR = 0.25  # share by which the Z_dr of light rain differs between
 ZDR_LIKELIHOOD_ERROR = 0.3  # what the table's faults add to the rays' own estimate. tuned
 ZH_OFFSET_FLOOR, ZDR_OFFSET_FLOOR = 0.5, 0.1  # added to the errors that are reported. chosen
 RAY_ZH_SPREAD = 0.3  # of a clear ray about the sweep's offset. tuned
-RAY_ZDR_SPREAD = 0.04  # tuned
+RAY_ZDR_SPREAD = 0.025  # the tuning sets want less, but a real radome varies. chosen
 INDEPENDENT_RAYS = 6.0  # that a whole sweep counts as. tuned
 TRUSTED_LENGTH = (1.0, 6.0)  # km of phase in rain over which a ray comes to count. radars
 FARTHEST = 2.2  # spreads that α and the shape of small drops may move. radars
@@ -117,7 +117,7 @@ PHASE_NOISE = (0.5, 3.0)  # the least, and the usual where too few gates show it
 ZDR_NOISE = (0.05, 0.25)  # dB, likewise. radars
 ZDR_MODEL_ERROR = 0.04  # dB. chosen
 IMPURE_ZDR = 20.0  # dB of error per unit dip of ρ_hv: twice what insects in rain cause. physics
-IMPURE_PHASE = 50.0  # degrees, likewise. tuned
+IMPURE_PHASE = 50.0  # degrees, likewise. chosen
 SYSTEM_PHASE_SPREAD = 3.0  # about the first estimate. radars
 START_SPREADS = (1.0, 5.0)  # of the rays about it: the least, and before it is measured. radars
 DELTA_SPREAD = 0.32  # relative, of δ. tuned

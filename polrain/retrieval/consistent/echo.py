@@ -24,6 +24,7 @@ FEWEST_LIGHT_GATES = 100  # that show the sweep's own
 
 LAYER = 100.0  # m, in which the melting layer is sought
 MELTING_ZH = 20.0  # dBZ, from which ρ_hv is not lowered by noise
+LIGHTEST, CORE_ZDR = 0.25, 2.2  # a quantile of Z_dr, and the dB above it at which drops resonate
 CORE_ZH = 45.0  # dBZ, from which it is lowered by large drops and hail
 LEAST_SHARE_OF_RAYS = 0.1  # of the sweep, that must cross the layer
 MELTING_DIP = (
@@ -89,6 +90,13 @@ def not_weather(
     return other
 
 
+def resonant(zh: FloatArray, zdr: FloatArray, weather: BoolArray) -> BoolArray:
+    """Where hail or large drops may lower ρ_hv, which is then no sign of melting."""
+    known = weather & np.isfinite(zdr)
+    usual = typical(zdr, known, LIGHTEST) if known.any() else 0
+    return (zh > CORE_ZH) | (zdr > usual + CORE_ZDR)
+
+
 def find_freezing_height(
     zh: FloatArray, rhohv: FloatArray, height: FloatArray, weather: BoolArray
 ) -> float:
@@ -97,7 +105,7 @@ def find_freezing_height(
     The dip must show on most rays, as that of one storm does not. It must show on the brightest of
     them and have pure rain beneath it, as that of insects does not.
     """
-    used = weather & (zh > MELTING_ZH) & (zh < CORE_ZH) & np.isfinite(rhohv)
+    used = weather & (zh > MELTING_ZH) & np.isfinite(rhohv)
     ray, count = np.nonzero(used)[0], round(HIGHEST_MELTING / LAYER) + DIP_REACH
     cell = np.clip(height[used] / LAYER, 0, count).astype(np.intp) * len(zh) + ray
     gates, total, brightness = (

@@ -104,9 +104,9 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
     block = np.ix_(free, free)
     curvature = np.tensordot(weight, evidence.information, 1)[block] + np.diag(1 / variance[free])
     gradient = (weight @ evidence.score)[free] - shared.mean[free] / variance[free]
-    covariance = np.zeros((SIZE, SIZE))
+    covariance: FloatArray = np.zeros((SIZE, SIZE))
     covariance[block] = np.linalg.inv(curvature)
-    mean = shared.mean + covariance[:, free] @ gradient
+    mean: FloatArray = shared.mean + covariance[:, free] @ gradient
     if shared.prior[State.ZDR_BIAS] > KNOWN:
         mean, covariance = _with_zdr_prior(mean, covariance, shared.light_rain)
     step = mean - shared.mean

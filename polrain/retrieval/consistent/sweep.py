@@ -89,7 +89,9 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     if top is None:
         top = np.nan
         if rhohv is not None and height is not None:
-            top = echo.find_freezing_height(zh, rhohv, height, good)
+            corrected = zh + curves.usual_alpha * np.fmax(phase, 0)
+            used = good & ~echo.resonant(corrected, observed.zdr, good)
+            top = echo.find_freezing_height(zh, rhohv, height, used)
     frozen = np.zeros(zh.shape, dtype=bool) if height is None else height > top
     rays = Rays(zh, observed.zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
     fields, common = solve(rays, given, curves)
@@ -122,8 +124,8 @@ def solve(
             shape[0], min((own.zdr_offset for own in gates), key=lambda found: found[1]), known
         )
         solutions, common = estimate(segments, first, curves)
-        for part, own, *solved in zip(parts, gates, segments, solutions, strict=True):
-            _place(fields, at_gates(own, *solved, common, curves), own, part, has_echo)
+        for part, own, cut, solved in zip(parts, gates, segments, solutions, strict=True):
+            _place(fields, at_gates(own, cut, solved, common, curves), own, part, has_echo)
     seen = np.isfinite(rays.phase) & weather & np.isfinite(rays.level)[:, None]
     uncorrected = seen.sum(axis=1) < FEWEST_GATES
     for name in OF_PHASE:
@@ -159,7 +161,7 @@ def _place(
             fields[name].reshape(-1)[at] = found[name][used]
     # Sums along the ray carry on beyond the echo, from the last gate that had any.
     last = np.zeros(has_echo[part].shape, dtype=np.intp)
-    last.reshape(-1)[gates.at - part.start * last.shape[1]] = np.arange(1, len(gates.at) + 1)
+    last.reshape(-1)[gates.at - part.start * has_echo.shape[1]] = np.arange(1, len(gates.at) + 1)
     np.maximum.accumulate(last, axis=1, out=last)
     fields["PIA_ERROR"][part] = np.append(0.0, found["PIA_ERROR"]).take(last)
     rises = {"PHIDP_CORR": found["KDP"] * gates.vouched, "PIA": found["AH"], "PIDA": found["ADP"]}
@@ -172,7 +174,7 @@ def _place(
 
 def _offsets(common: Shared | None, given: Given, has_zdr: bool) -> dict[str, float]:
     """Each offset as given, with no error, or as found; NaN if the sweep could not show it."""
-    record = {}
+    record: dict[str, float] = {}
     for name, state in (("zh_offset", State.ZH_BIAS), ("zdr_offset", State.ZDR_BIAS)):
         value, error = getattr(given, name), 0.0
         if value is None:
