@@ -19,6 +19,7 @@ from polrain.retrieval.consistent import (
     smoother,
 )
 from polrain.retrieval.consistent.curves import RainCurves
+from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Rays, gates_of, with_short_gaps
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import State, Working
@@ -302,7 +303,7 @@ def test_a_sweeps_gates_and_segments_keep_its_rain(curves):
     np.testing.assert_allclose(gates.kdp[middle], kdp[0, -1], rtol=0.03)
     np.testing.assert_allclose((gates.zh + gates.pia)[middle], 44, atol=0.1)
     np.testing.assert_allclose(gates.zdr, seen[1].ravel())
-    assert gates.zdr_offset[0] == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
+    assert gates.light_rain.offset == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
 
     random = np.random.default_rng(5)
     rough = {"phase_variance": random.uniform(1, 9, 800), "zdr_variance": np.full(800, 0.04)}
@@ -335,16 +336,17 @@ def test_the_first_guess_takes_no_rise_that_the_echo_cannot_cause(curves):
     assert kdp[100] == pytest.approx(1, rel=0.01) and kdp[300] < 0.1
 
 
-def evidence_of(state, values, errors):
+def evidence_of(state, values, errors, rise=50.0):
     """Rays that each measure one shared state, as the smoother would report them from 0."""
     score, information = np.zeros((len(values), SIZE)), np.zeros((len(values), SIZE, SIZE))
     score[:, state], information[:, state, state] = np.divide(values, errors**2), 1 / errors**2
-    return shared.Evidence(np.arange(len(values)), score, information, np.ones(len(values)))
+    trust, rise = np.ones(len(values)), np.full(len(values), rise)
+    return shared.Evidence(np.arange(len(values)), score, information, trust, rise)
 
 
 @pytest.mark.parametrize("rays", [2, 200])
 def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
-    first = shared.Shared.first_guess(rays, (0, 0.1), (False, False))
+    first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (False, False))
     found = shared.improved(first, evidence_of(State.SHAPE, np.full(rays, 0.1), 0.2))
     precision = min(rays, assume.INDEPENDENT_RAYS) / 0.04
     variance = 1 / (precision + assume.SHAPE_SPREAD**-2)
@@ -355,25 +357,28 @@ def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
 def test_an_offset_that_was_given_stays_removed():
     for known, state in (((True, False), State.ZH_BIAS), ((False, True), State.ZDR_BIAS)):
         evidence = evidence_of(state, np.ones(6), 0.3)
-        given, sought = (shared.Shared.first_guess(6, (1, 0.1), k) for k in (known, (False, False)))
+        given, sought = (
+            shared.Shared.first_guess(6, LightRain(1, 0.1), k) for k in (known, (False, False))
+        )
         assert abs(shared.improved(given, evidence).mean[state]) < 1e-3
         assert shared.improved(sought, evidence).mean[state] > 0.7
 
 
 @pytest.mark.parametrize("shown", [0.1, 0.3, -2])
-def test_the_offset_of_zdr_is_the_posterior_of_a_calibrated_or_uncalibrated_radar(shown):
-    true, share = np.linspace(-4, 4, 8001), assume.CALIBRATED_SHARE
+@pytest.mark.parametrize(("error", "share"), [(0.15, 0), (0.4, assume.CALIBRATED_SHARE)])
+def test_only_a_vague_offset_of_zdr_is_drawn_to_that_of_a_calibrated_radar(shown, error, share):
+    true = np.linspace(-4, 4, 8001)
     prior = share * stats.norm.pdf(true, 0, assume.CALIBRATED_ZDR)
     prior += (1 - share) * stats.norm.pdf(true, 0, assume.UNCALIBRATED_ZDR)
-    posterior = prior * stats.norm.pdf(shown, true, 0.1)
+    posterior = prior * stats.norm.pdf(shown, true, error)
     mean = np.average(true, weights=posterior)
     variance = np.average((true - mean) ** 2, weights=posterior)
-    assert shared.zdr_offset(shown, 0.01) == pytest.approx((mean, variance), rel=1e-3)
+    assert shared.zdr_offset(shown, error**2) == pytest.approx((mean, variance), rel=1e-3)
 
 
 def test_the_spread_of_the_rays_first_phase_is_found():
     starts = 4 * stats.norm.ppf((np.arange(200) + 0.5) / 200)
-    first = shared.Shared.first_guess(200, (0, 0.1), (True, True))
+    first = shared.Shared.first_guess(200, LightRain(0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, starts, 3.0))
     assert found.start_spread == pytest.approx(4, rel=0.02)
 
@@ -381,7 +386,7 @@ def test_the_spread_of_the_rays_first_phase_is_found():
 @pytest.mark.parametrize("loss", [0.5, 3, 9])
 def test_the_blockage_of_a_lone_ray_is_its_posterior(loss, monkeypatch):
     monkeypatch.setattr(assume, "MOST_EVIDENCE", np.inf)
-    first = shared.Shared.first_guess(1, (0, 0.1), (True, True))
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.ZH_BIAS, [-loss], 1.0))
     error = np.sqrt(1 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2)
     true = np.linspace(0, 30, 3001)
@@ -391,6 +396,12 @@ def test_the_blockage_of_a_lone_ray_is_its_posterior(loss, monkeypatch):
     assert [*found.blocked, *found.blockage] == pytest.approx(
         [blocked / total, moment / total], 1e-3
     )
+
+
+def test_blockage_needs_a_rise_of_phase_to_prove_it():
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
+    found = shared.improved(first, evidence_of(State.ZH_BIAS, [-9], 1.0, rise=1.0))
+    assert found.blocked == pytest.approx([assume.BLOCKED_SHARE])
 
 
 @pytest.mark.parametrize(

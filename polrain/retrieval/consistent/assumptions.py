@@ -25,8 +25,8 @@ ZDR_SPREAD_KNEE = 3.0  # dB of usual Z_dr at which the relative scatter has halv
 SIZE_MEMORY = 2.0  # tuned
 FINE_SPREAD = 0.38  # share of that spread which lies within one segment. tuned
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
-LIGHT_SPREAD = 0.3  # relative, of the usual Z_dr of a sweep's light rain. tuned
-HEAVY_SPREAD = 0.15  # and of its heavy rain. tuned
+LIGHT_SPREAD = 0.15  # relative, of the usual Z_dr of a sweep's light rain. tuned
+HEAVY_SPREAD = 0.2  # and of its heavy rain. tuned
 SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
@@ -53,8 +53,10 @@ KDP_IN_DM = -0.15  # chosen
 # The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
 BLOCKED_SIZE_DOUBT = 0.25  # in a blocked sector
 HAIL_SIZE_DOUBT = 0.2  # in hail
-LOSS_SIZE_DOUBT = 0.03  # per dB of differential loss
-LEAST_SIZE_OF_KDP = 0.4  # times the Z_dr usual for the K_dp. chosen
+LOSS_SIZE_DOUBT = 0.015  # per dB of differential loss
+LEAST_SIZE_OF_KDP = 0.35  # times the Z_dr usual for the K_dp. tuned
+EQUILIBRIUM_ZH = 52.0  # dBZ beyond which more K_dp no longer means larger drops. tuned
+LARGEST_DROPS_ZH = 57.0  # dBZ whose usual Z_dr ends the fall of rate over K_dp. tuned
 LEAST_RATE = 0.22  # times the rate usual for the Z_h; less takes a few giant drops. radars
 LARGEST_DM = 4.0  # mm, beyond which the fitted cubic runs away. chosen
 
@@ -93,8 +95,11 @@ ZH_OFFSET_SCALE = 1.5  # of a Cauchy prior. radars
 CALIBRATED_SHARE = 0.5  # of radars, whose Z_dr is right to CALIBRATED_ZDR. chosen
 CALIBRATED_ZDR = 0.05  # tuned
 UNCALIBRATED_ZDR = 2.0  # radars
-LIGHT_RAIN_ERROR = 0.25  # share by which the Z_dr of light rain differs between climates. records
-ZDR_LIKELIHOOD_ERROR = 0.3  # what the table's faults add to the rays' own estimate. tuned
+VAGUE_ZDR = (0.2, 0.35)  # errors of the estimate over which that prior comes to act. radars
+LIGHT_RAIN_ERROR = 0.2  # share by which the Z_dr of light rain differs between climates. tuned
+ONE_SPECTRUM_ERROR = 0.45  # the same between single spectra, for rain that is all alike. records
+VARIED_RAIN = (1.5, 4.0)  # dB of spread in Z_h over which it comes to be many spectra. chosen
+ZDR_LIKELIHOOD_ERROR = 0.45  # what the table's faults add to the rays' own estimate. tuned
 ZH_OFFSET_FLOOR, ZDR_OFFSET_FLOOR = 0.5, 0.1  # added to the errors that are reported. chosen
 RAY_ZH_SPREAD = 0.3  # of a clear ray about the sweep's offset. tuned
 RAY_ZDR_SPREAD = 0.025  # the tuning sets want less, but a real radome varies. chosen
@@ -106,6 +111,7 @@ FARTHEST = 2.2  # spreads that α and the shape of small drops may move. radars
 BLOCKED_SHARE = 0.05  # of rays. tuned
 USUAL_BLOCKAGE, MOST_BLOCKAGE = 6.0, 25.0  # chosen
 MOST_EVIDENCE = 6.0  # log odds that one ray can give for its blockage. chosen
+SHOWING_PHASE = (3.0, 10.0)  # degrees of rise over which a ray comes to show it. radars
 SECTOR_ODDS = 2.0  # log odds that a blocked neighbour adds. chosen
 CLEAR_RAY_SPREAD = 0.7  # of the loss that a clear ray seems to have. chosen
 BLOCKED_ZH_SPREAD = 2.0  # of a blocked ray's loss about its estimate. tuned
@@ -127,7 +133,7 @@ DRIFT = 0.003  # degrees² per km that the radar's own phase wanders. chosen
 
 # The robust loss.
 TAILS = 4.0  # degrees of freedom of Student's t, for the measurements. chosen
-SIZE_TAILS, KDP_TAILS = 12.0, 2.0  # and for the state. tuned
+SIZE_TAILS, KDP_TAILS = 6.0, 2.0  # and for the state. tuned
 ROBUST_LENGTH = 1.0  # km over which a departure is judged. chosen
 LEAST_RISE, MOST_RISE = 0.4, 3.0  # times the predicted rise of phase that rain can cause. chosen
 ALOFT_SLACK = 0.8  # share of the least that is waived where the echo may be ice. radars

@@ -24,12 +24,10 @@ FEWEST_LIGHT_GATES = 100  # that show the sweep's own
 
 LAYER = 100.0  # m, in which the melting layer is sought
 MELTING_ZH = 20.0  # dBZ, from which ρ_hv is not lowered by noise
-LIGHTEST, CORE_ZDR = 0.25, 2.2  # a quantile of Z_dr, and the dB above it at which drops resonate
+LIGHTEST, CORE_ZDR = 0.25, 1.5  # a quantile of Z_dr, and the dB above it at which drops resonate
 CORE_ZH = 45.0  # dBZ, from which it is lowered by large drops and hail
 LEAST_SHARE_OF_RAYS = 0.1  # of the sweep, that must cross the layer
-MELTING_DIP = (
-    0.02  # by which ρ_hv must fall in the layer, below the usual beneath, and recover above
-)
+MELTING_DIP = 0.02  # by which ρ_hv must fall in the layer, and recover above it
 DIP_REACH = 15  # layers within which it must do so
 HALF_DEPTH = 3  # layers under the dip that may still be melting
 FEWEST_RAYS = 5  # that must cross each layer
@@ -144,7 +142,8 @@ def mixture_of(
     rain = known & (zh > MELTING_ZH) & ~(height > freezing_height)
     usual = min(typical(rhohv, rain, PUREST), 1) if rain.any() else PURE_RHOHV
     dip = track.local_mean(np.where(known, usual - rhohv, 0), DIP_GATES * track.spacing, known)
-    melting = aloft = np.zeros(len(zh))
+    melting: FloatArray = np.zeros(len(zh))
+    aloft = melting
     if np.isfinite(freezing_height):
         depth = freezing_height - height
         melting = ramp(dip, BRIGHT_BAND_DIP) * ((depth >= 0) & (depth < MELTING_DEPTH))

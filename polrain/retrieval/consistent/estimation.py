@@ -132,7 +132,8 @@ def _step(
     change = found.state - working.state
     moved = _moved(segments, working, predicted, found.state, change)
     rain = predicted.zh.at(change), predicted.size.at(change)
-    evidence = Evidence(track.ray[firsts], found.score, found.information, _trust(segments))
+    rise = track.total(2 * segments.length * segments.kdp)
+    evidence = Evidence(track.ray[firsts], found.score, found.information, _trust(segments), rise)
     return Solution(moved, *rain, process.disturbed, found.variance), evidence
 
 

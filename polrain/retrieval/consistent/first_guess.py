@@ -1,5 +1,7 @@
 """Where the solver starts: the linear correction, which cannot diverge."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray
@@ -17,6 +19,17 @@ PURE = 0.01  # dip of ρ_hv below which echo is rain alone
 FEWEST = 50  # gates that show an offset
 
 
+class LightRain(NamedTuple):
+    """The `offset` of Z_dr that light rain shows and its `error`, in dB, if Z_h has no offset.
+
+    It grows by `per_db` for each dB by which Z_h is too high.
+    """
+
+    offset: float
+    error: float
+    per_db: float = 0.0
+
+
 def kdp_of(
     zh: FloatArray, phase: FloatArray, seen: BoolArray, track: Track, curves: RainCurves
 ) -> FloatArray:
@@ -28,23 +41,33 @@ def kdp_of(
 
 
 def zdr_offset_of(
-    excess: FloatArray, expected: FloatArray, zh: FloatArray, rain: BoolArray, mixture: Mixture
-) -> tuple[float, float]:
-    """The offset that the `excess` of Z_dr over the usual shows, and its error, in dB.
+    excess: FloatArray,
+    pida: FloatArray,
+    zh: FloatArray,
+    rain: BoolArray,
+    mixture: Mixture,
+    curves: RainCurves,
+) -> LightRain:
+    """The offset that the `excess` of Z_dr over the usual shows.
 
-    It is a weighted median. A gate counts for more the less of its Z_dr is `expected` of the rain
-    and its loss, since climates differ by a share of that.
+    It is a weighted median. A gate counts for more the less of its Z_dr is expected of the rain and
+    its loss, since climates differ by a share of that.
     """
     pure = (
         rain & (zh > WEAKEST) & (mixture.impurity < PURE) & (mixture.melting + mixture.aloft < 0.5)
     )
     used = np.flatnonzero(pure if pure.sum() >= FEWEST else rain)
     if len(used) < FEWEST:
-        return 0.0, np.inf
+        return LightRain(0.0, np.inf)
     used = used[:: 1 + len(used) // SAMPLE]
     used = used[np.argsort(excess[used])]
-    weight = (LEAST_EXPECTED + expected[used]) ** -3
-    median = excess[used[np.searchsorted(np.cumsum(weight), weight.sum() / 2)]]
-    return float(median), assume.LIGHT_RAIN_ERROR * float(
-        np.average(expected[used], weights=weight)
+    place = curves.usual_zdr.place(zh[used])
+    expected = curves.usual_zdr.values[place] + pida[used]
+    weight = (LEAST_EXPECTED + expected) ** -3
+    shares = assume.ONE_SPECTRUM_ERROR, assume.LIGHT_RAIN_ERROR
+    share = np.interp(np.std(zh[used]), assume.VARIED_RAIN, shares)
+    return LightRain(
+        float(excess[used[np.searchsorted(np.cumsum(weight), weight.sum() / 2)]]),
+        float(share * np.average(expected, weights=weight)),
+        float(np.average(curves.usual_zdr.slopes[place], weights=weight)),
     )

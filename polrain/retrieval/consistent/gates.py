@@ -46,7 +46,7 @@ class Gates:
     with an infinite variance where there is none; a long mean of them varies `inflation` times as
     much as if the gates were independent. All are as for a level beam. `doubtful_zh` is that of a
     bridged gate which is as correlated as rain. Rain attenuates only where it is `vouched` for by
-    phase at or behind it. `pia`, `kdp` and `zdr_offset`, with its error, are the first guess.
+    phase at or behind it. `pia`, `kdp` and `light_rain` are the first guess.
     """
 
     at: IntArray
@@ -68,7 +68,7 @@ class Gates:
     inflation: float
     pia: FloatArray
     kdp: FloatArray
-    zdr_offset: tuple[float, float]
+    light_rain: first_guess.LightRain
 
 
 def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
@@ -102,7 +102,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     mixture = echo.mixture_of(zh, rhohv_of_weather, taken(rays.height), rays.freezing_height, track)
     usual = curves.usual_zdr(zh)
     excess = (zdr - usual) * level
-    offset, error = first_guess.zdr_offset_of(excess, usual + pida, zh, sized & ~frozen, mixture)
+    light_rain = first_guess.zdr_offset_of(excess, pida, zh, sized & ~frozen, mixture, curves)
 
     correlation = noise.Correlation.of(phase - turned, track)
     phase_variance = noise.local_variance(phase, track, correlation, *assume.PHASE_NOISE)
@@ -112,7 +112,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
         zh, np.where(bridged, BRIDGE_WEIGHT, 1), track, correlation, strong
     )
     weight = sized * noise.typical(zdr_variance, strong) / zdr_variance
-    filled = np.where(sized, zdr, usual + offset)
+    filled = np.where(sized, zdr, usual + light_rain.offset)
     smooth_zdr, zdr_left = noise.denoised(filled, weight, track, correlation, strong)
     return Gates(
         at=at,
@@ -134,7 +134,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
         inflation=correlation.inflation,
         pia=pia,
         kdp=kdp,
-        zdr_offset=(offset, error),
+        light_rain=light_rain,
     )
 
 

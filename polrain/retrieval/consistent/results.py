@@ -124,6 +124,7 @@ def _rate_and_dm(
 ) -> tuple[FloatArray, FloatArray]:
     """From each gate's K_dp and Z_dr. Where Z_dr is in doubt, it gives way to that of the K_dp."""
     state, by_kdp = solution.working.state, curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
+    by_kdp = np.minimum(by_kdp, curves.usual_zdr(np.array([assume.EQUILIBRIUM_ZH])))
     odds = assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * solution.working.hail
     odds += assume.LOSS_SIZE_DOUBT * np.maximum(state[State.PIDA], 0)
     doubt = to.between(odds / (1 + odds) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
@@ -133,7 +134,9 @@ def _rate_and_dm(
     of_shape = state[State.SHAPE] + state[State.SMALL_SHAPE] * model.small_drops(solution.size)
     of_rain = assume.KDP_IN_RATE * (1 - np.maximum(segments.melting, segments.aloft))
     not_in_rate = local * (1 - of_rain) + of_shape * (1 - assume.SHAPE_IN_RATE)
-    per_kdp = (curves.log_rate.values - curves.log_kdp.values)[place] - to.between(not_in_rate)
+    largest = curves.usual_zdr(np.array([assume.LARGEST_DROPS_ZH]))
+    held = np.minimum(place, curves.log_kdp.place(largest))
+    per_kdp = (curves.log_rate.values - curves.log_kdp.values)[held] - to.between(not_in_rate)
     on_dm = np.exp(assume.SHAPE_IN_DM * of_shape + assume.KDP_IN_DM * local)
     return kdp * np.exp(per_kdp), curves.dm.values[place] * to.between(on_dm)
 

@@ -12,8 +12,10 @@ from scipy.special import expit, log_ndtr, logit
 
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent import assumptions as assume
+from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.smoother import SIZE
+from polrain.retrieval.consistent.track import ramp
 
 KNOWN = 1e-3  # dB, the spread of an offset that the user gave
 FEWEST_RAYS = 5  # that show how the rays' first phases spread
@@ -21,12 +23,16 @@ NORMAL_80 = 1.2816  # standard deviations within which 80% of normal values lie
 
 
 class Evidence(NamedTuple):
-    """The `Smoothed` score and information of these `rays`, and the `trust` in each, up to 1."""
+    """The `Smoothed` score and information of these `rays`, and the `trust` in each, up to 1.
+
+    `rise` is the first guess of each ray's whole propagation phase, in degrees.
+    """
 
     rays: IntArray
     score: FloatArray
     information: FloatArray
     trust: FloatArray
+    rise: FloatArray
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,6 @@ class Shared:
 
     Per ray, `blocked` is the probability of blockage and `blockage` the expected loss in dB.
     `start_spread` is that of the rays' first phase about the shared one, in degrees.
-    `light_rain` is the offset of Z_dr that light rain alone shows, and its error.
     """
 
     mean: FloatArray
@@ -44,16 +49,14 @@ class Shared:
     blocked: FloatArray
     blockage: FloatArray
     start_spread: float
-    light_rain: tuple[float, float]
+    light_rain: LightRain
 
     @classmethod
-    def first_guess(
-        cls, rays: int, light_rain: tuple[float, float], known: tuple[bool, bool]
-    ) -> "Shared":
+    def first_guess(cls, rays: int, light_rain: LightRain, known: tuple[bool, bool]) -> "Shared":
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
         if not known[1]:
-            mean[State.ZDR_BIAS], _ = zdr_offset(light_rain[0], light_rain[1] ** 2)
+            mean[State.ZDR_BIAS], _ = zdr_offset(light_rain.offset, light_rain.error**2)
         for state, spread in {
             State.PHASE: assume.SYSTEM_PHASE_SPREAD,
             State.ZH_BIAS: KNOWN if known[0] else assume.ZH_OFFSET_SCALE,
@@ -81,14 +84,15 @@ class Shared:
         mean, variance = np.tile(self.mean, (len(rays), 1)), np.zeros((len(rays), SIZE))
         mean[:, State.ZH_BIAS] -= self.blockage[rays]
         blocked = self.blocked[rays]
-        for state, own in {
+        own: dict[State, FloatArray | float] = {
             State.PHASE: self.start_spread**2,
             State.ZH_BIAS: assume.RAY_ZH_SPREAD**2 + blocked * assume.BLOCKED_ZH_SPREAD**2,
             State.ZDR_BIAS: assume.RAY_ZDR_SPREAD**2 + blocked * assume.BLOCKED_ZDR_SPREAD**2,
             State.ALPHA: assume.RAY_ALPHA_SPREAD**2,
             State.BETA: assume.RAY_BETA_SPREAD**2,
-        }.items():
-            variance[:, state] = own
+        }
+        for state, value in own.items():
+            variance[:, state] = value
         return mean, variance
 
 
@@ -130,26 +134,29 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
 def zdr_offset(shown: float, variance: float) -> tuple[float, float]:
     """The posterior mean and variance of an offset that the data put at `shown`, in dB.
 
-    The radar is either calibrated or not, and the prior is normal in both cases.
+    The radar is either calibrated or not, and the prior is normal in both cases. That would hide a
+    small real offset, so it acts only on a vague estimate, from a sweep without light rain.
     """
     priors = np.square([assume.CALIBRATED_ZDR, assume.UNCALIBRATED_ZDR])
     total = priors + min(variance, 1e6)
     evidence = -(shown**2 / total + np.log(total)) / 2
     calibrated = expit(logit(assume.CALIBRATED_SHARE) + evidence[0] - evidence[1])
+    calibrated *= ramp(np.sqrt(variance), assume.VAGUE_ZDR)
     chance, means = np.array([calibrated, 1 - calibrated]), shown * priors / total
     mean = chance @ means
     return float(mean), float(chance @ (priors * (1 - priors / total) + np.square(means - mean)))
 
 
 def _with_zdr_prior(
-    mean: FloatArray, covariance: FloatArray, light_rain: tuple[float, float]
+    mean: FloatArray, covariance: FloatArray, light_rain: LightRain
 ) -> tuple[FloatArray, FloatArray]:
     """Settle the offset of Z_dr from both estimates of it, and move the other states with it."""
     own, variance = mean[State.ZDR_BIAS], covariance[State.ZDR_BIAS, State.ZDR_BIAS]
     # The rays' own part of that posterior, without the wide prior that it was solved with.
     told = max(1 / variance - assume.UNCALIBRATED_ZDR**-2, 1e-9)
-    precisions = np.array([1 / (1 / told + assume.ZDR_LIKELIHOOD_ERROR**2), light_rain[1] ** -2])
-    shown = precisions @ [own / (variance * told), light_rain[0]] / precisions.sum()
+    precisions = np.array([1 / (1 / told + assume.ZDR_LIKELIHOOD_ERROR**2), light_rain.error**-2])
+    of_light_rain = light_rain.offset + light_rain.per_db * mean[State.ZH_BIAS]
+    shown = precisions @ [own / (variance * told), of_light_rain] / precisions.sum()
     offset, left = zdr_offset(shown, 1 / precisions.sum())
     along = covariance[State.ZDR_BIAS] / variance
     return mean + along * (offset - own), covariance + np.outer(along, along) * (left - variance)
@@ -175,8 +182,10 @@ def _blockage(shared: Shared, evidence: Evidence) -> tuple[FloatArray, FloatArra
     centre = (loss - variance / usual) / error
     log_mills = centre**2 / 2 + log_ndtr(centre) + np.log(2 * np.pi) / 2
     odds = np.full(len(shared.blocked), logit(assume.BLOCKED_SHARE))
-    odds[rays] += (
-        np.minimum(log_mills + np.log(error / usual), assume.MOST_EVIDENCE) * evidence.trust
+    shown = np.minimum(log_mills + np.log(error / usual), assume.MOST_EVIDENCE) * evidence.trust
+    # Weak echo with a high Z_dr is more often a few large drops, so only the phase can prove it.
+    odds[rays] += np.minimum(
+        shown, assume.MOST_EVIDENCE * ramp(evidence.rise, assume.SHOWING_PHASE)
     )
     # Blockage comes in sectors, so a ray's neighbours raise its odds.
     beside = np.pad(expit(odds), 1)

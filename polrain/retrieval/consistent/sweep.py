@@ -120,9 +120,8 @@ def solve(
         gates = [gates_of(rays, part, curves) for part in parts]
         segments = [segments_of(own, curves) for own in gates]
         known = given.zh_offset is not None, given.zdr_offset is not None
-        first = Shared.first_guess(
-            shape[0], min((own.zdr_offset for own in gates), key=lambda found: found[1]), known
-        )
+        light_rain = min((own.light_rain for own in gates), key=lambda found: found.error)
+        first = Shared.first_guess(shape[0], light_rain, known)
         solutions, common = estimate(segments, first, curves)
         for part, own, cut, solved in zip(parts, gates, segments, solutions, strict=True):
             _place(fields, at_gates(own, cut, solved, common, curves), own, part, has_echo)

@@ -10,7 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+intrinsic: Any = _intrinsic  # whose stubs take the typing context for an argument of each call
 
 LENGTH = 16
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LENGTH), ir.IntType(32)

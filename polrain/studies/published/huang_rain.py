@@ -86,7 +86,9 @@ def _estimators(sheet: Sheet, seed: int) -> None:
         else:
             note = "on the ensemble 3-11; the parameters trade off, so compare the estimates"
         sheet.add_fit(f"Equation {equation}", printed[name], ours[name], note)
-    laws = [table["rate_kdp_slope"](kdp=[1, np.e], shape_slope=0.062) for table in (printed, ours)]
+    laws = [
+        table["rate_kdp_slope"](kdp=np.exp([0, 1]), shape_slope=0.062) for table in (printed, ours)
+    ]
     item = "Equation 2-24 at a slope of 0.062"
     sheet.add(item, "factor of K_dp", laws[0][0], laws[1][0])
     exponents = [np.log(law[1] / law[0]) for law in laws]
