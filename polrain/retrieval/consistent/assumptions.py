@@ -21,16 +21,16 @@ USUAL_ERRORS = {
 CREDIBLE_ERRORS = (0.7, 1.7)  # times those, between which a table's own are held. chosen
 ZDR_SPREAD_GAIN = 0.59  # share of the table's scatter that lies within one storm. tuned
 LEAST_ZDR_SPREAD = 0.04  # dB, in drizzle. records
-ZDR_SPREAD_KNEE = 3.0  # dB of usual Z_dr at which the relative scatter has halved. records
+ZDR_SPREAD_KNEE = 1.8  # dB of usual Z_dr at which the relative scatter has halved. tuned
 SIZE_MEMORY = 2.0  # tuned
-FINE_SPREAD = 0.38  # share of that spread which lies within one segment. tuned
+FINE_SPREAD = 0.3  # share of that spread which lies within one segment. tuned
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
-LIGHT_SPREAD = 0.15  # relative, of the usual Z_dr of a sweep's light rain. tuned
+LIGHT_SPREAD = 0.12  # relative, of the usual Z_dr of a sweep's light rain. tuned
 HEAVY_SPREAD = 0.2  # and of its heavy rain. tuned
 SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
-KDP_SPREAD = 0.07  # tuned
+KDP_SPREAD = 0.055  # tuned
 KDP_SCATTER_SHARE = 0.19  # of the table's scatter, which is added to that. tuned
 SMALL_DROP_KDP_SPREAD = 0.2  # added for the smallest drops. tuned
 BRIDGED_KDP_SPREAD = 0.4  # added where Z_h is interpolated. chosen
@@ -96,14 +96,14 @@ CALIBRATED_SHARE = 0.5  # of radars, whose Z_dr is right to CALIBRATED_ZDR. chos
 CALIBRATED_ZDR = 0.05  # tuned
 UNCALIBRATED_ZDR = 2.0  # radars
 VAGUE_ZDR = (0.2, 0.35)  # errors of the estimate over which that prior comes to act. radars
-LIGHT_RAIN_ERROR = 0.2  # share by which the Z_dr of light rain differs between climates. tuned
+LIGHT_RAIN_ERROR = 0.17  # share by which the Z_dr of light rain differs between climates. tuned
 ONE_SPECTRUM_ERROR = 0.45  # the same between single spectra, for rain that is all alike. records
 VARIED_RAIN = (1.5, 4.0)  # dB of spread in Z_h over which it comes to be many spectra. chosen
 ZDR_LIKELIHOOD_ERROR = 0.45  # what the table's faults add to the rays' own estimate. tuned
 ZH_OFFSET_FLOOR, ZDR_OFFSET_FLOOR = 0.5, 0.1  # added to the errors that are reported. chosen
 RAY_ZH_SPREAD = 0.3  # of a clear ray about the sweep's offset. tuned
 RAY_ZDR_SPREAD = 0.025  # the tuning sets want less, but a real radome varies. chosen
-INDEPENDENT_RAYS = 6.0  # that a whole sweep counts as. tuned
+INDEPENDENT_RAYS = 10.0  # that a whole sweep counts as. tuned
 TRUSTED_LENGTH = (1.0, 6.0)  # km of phase in rain over which a ray comes to count. radars
 FARTHEST = 2.2  # spreads that α and the shape of small drops may move. radars
 
@@ -126,7 +126,7 @@ IMPURE_ZDR = 20.0  # dB of error per unit dip of ρ_hv: twice what insects in ra
 IMPURE_PHASE = 50.0  # degrees, likewise. chosen
 SYSTEM_PHASE_SPREAD = 3.0  # about the first estimate. radars
 START_SPREADS = (1.0, 5.0)  # of the rays about it: the least, and before it is measured. radars
-DELTA_SPREAD = 0.32  # relative, of δ. tuned
+DELTA_SPREAD = 0.42  # relative, of δ. tuned
 LEAST_RIPPLE = 0.2  # chosen
 RIPPLE_MEMORY = 1.5  # chosen
 DRIFT = 0.003  # degrees² per km that the radar's own phase wanders. chosen
@@ -150,7 +150,7 @@ LEAST_PIA_ERROR = 0.02  # dB
 LARGEST_RELATIVE_ERROR = 2.0
 
 # The solver.
-SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.56, 2.0  # km, in heavy and in light rain. tuned
+SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.6, 2.0  # km, in heavy and in light rain. tuned
 SEGMENT_LOSS = 1.5  # dB that a segment may lose, for the steps to converge. chosen
 LONGEST_BRIDGE = 4.0  # km of a gap in the weather that is interpolated. chosen
 WEAKEST_RAIN = 15.0  # dBZ that is worth bridging, and whose phase says something. chosen
