@@ -108,6 +108,7 @@ def default_method(sweep):
         what = "the default method, times radarx's K_dp, ZPHI, R(A) and drop sizes"
         show(what, own / theirs, at_most=2, detail=f"{own:.3f} s")
     large = xarray.concat([sweep[["DBZH", "ZDR", "PHIDP", "RHOHV"]]] * 10, "azimuth")
+    large.attrs["frequency"] = float(sweep["frequency"].mean())
     once, tenfold = side_by_side(ours, lambda: retrieval.process(large), 3)
     show("the default method on ten times the gates, times the time", tenfold / once, at_most=12)
 

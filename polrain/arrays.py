@@ -94,8 +94,8 @@ def is_radar_code(values: FloatArray, attrs: Mapping[Any, Any], format: str = ""
     `attrs` are the field's attributes together with its encoding, which says how it was packed.
     """
     coded = np.abs(values) > FILL_THRESHOLD
-    for fill in RADAR_FILLS:
-        coded |= (values == fill) | (values == np.float32(fill))
+    if (values < max(RADAR_FILLS) + 1).any():  # seldom, and quick to rule out
+        coded |= np.isin(values, [*RADAR_FILLS, *np.array(RADAR_FILLS, np.float32)])
     scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
     packed = list(PACKED_CODES.get(format, ()))
     for key in ("_FillValue", "missing_value", "_Undetect"):

@@ -12,6 +12,7 @@ from polrain.errors import PolrainError, choose, doubt
 from polrain.io.names import NAMES, candidates, is_processed
 from polrain.io.reading import MAX_GATES
 from polrain.io.volumes import distance_of
+from polrain.retrieval.threads import each
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -52,15 +53,20 @@ class Measured:
         like = sweep[names["DBZH"]].transpose(..., "range")
         if like.size > MAX_GATES:
             raise PolrainError(f"the sweep has more than the limit of {MAX_GATES:,} gates")
-        distance, fields = _distance(sweep["range"]), {}
-        for role, name in names.items():
+        distance = _distance(sweep["range"])
+        for name in names.values():
             if set(sweep[name].dims) != set(like.dims):
                 raise PolrainError(
                     f"{name} is on {sweep[name].dims}, but reflectivity on {like.dims}"
                 )
-            field = sweep[name].transpose(*like.dims)
-            values = radar_moment(field.to_numpy(), {**field.encoding, **field.attrs}, name)
-            fields[role] = values.reshape(-1, len(distance))
+        stored = [sweep[name].transpose(*like.dims) for name in names.values()]
+        moments = each(
+            radar_moment,
+            [field.to_numpy().reshape(-1, len(distance)) for field in stored],
+            [{**field.encoding, **field.attrs} for field in stored],
+            list(names.values()),
+        )
+        fields = dict(zip(names, moments, strict=True))
         _check_units(sweep, names, fields)
         for role, values in fields.items():
             values[is_lowest_code(values, role)] = np.nan

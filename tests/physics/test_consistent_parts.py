@@ -376,6 +376,12 @@ def test_only_a_vague_offset_of_zdr_is_drawn_to_that_of_a_calibrated_radar(shown
     assert shared.zdr_offset(shown, error**2) == pytest.approx((mean, variance), rel=1e-3)
 
 
+def test_the_light_rain_of_a_sweeps_parts_is_weighted_by_its_precision():
+    parts = [LightRain(0.5, 0.1, 0.05), LightRain(1, 0.2, 0.1), LightRain(0, np.inf)]
+    assert LightRain.pooled(parts) == pytest.approx((0.6, 0.1, 0.06))
+    assert LightRain.pooled(parts[2:]) == (0, np.inf, 0)
+
+
 def test_the_spread_of_the_rays_first_phase_is_found():
     starts = 4 * stats.norm.ppf((np.arange(200) + 0.5) / 200)
     first = shared.Shared.first_guess(200, LightRain(0, 0.1), (True, True))

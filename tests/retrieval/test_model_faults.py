@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from polrain import PolrainWarning, io, retrieval
 from polrain.forward import Blockage, Model, Radar, Rain, Scan, Scene, propagate
@@ -213,6 +214,15 @@ def test_a_sweep_in_parts_is_the_sweep_whole(storms, monkeypatch):
     whole = process(sweep)
     monkeypatch.setattr("polrain.retrieval.consistent.sweep.PART", 5000)
     assert rmse(process(sweep).PIA, whole.PIA) < 0.1 * float(whole.PIA_ERROR.max())
+
+
+def test_one_thread_gives_the_same_as_several(storms, monkeypatch):
+    monkeypatch.setattr("polrain.retrieval.consistent.sweep.PART", 5000)
+    sweep = Radar(**NOISE).observe(storms)
+    with threadpool_limits(1):
+        alone = process(sweep)
+    with threadpool_limits(3):
+        xr.testing.assert_identical(process(sweep), alone)
 
 
 def test_the_function_on_arrays_keeps_its_ten_results_and_takes_dataarrays(storms, fitted):

@@ -143,7 +143,7 @@ DRIFT_GAIN = 2.0  # variance that it is then given, over its square. chosen
 DISTURBED = 1.5  # degrees of such a step from which a segment is flagged. chosen
 
 # What the stated errors have beyond the posterior, so that they hold on the tuning sets. tuned
-KDP_MODEL_ERROR, RATE_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.05, 0.04  # relative
+KDP_MODEL_ERROR, RATE_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.08, 0.04  # relative
 SMALL_DROP_PIA_ERROR = 0.3  # relative, since the loss in small drops depends on temperature
 LEAST_KDP_ERROR = 0.0003  # degrees per km and GHz
 LEAST_PIA_ERROR = 0.02  # dB
@@ -154,6 +154,6 @@ SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.6, 2.0  # km, in heavy and in light rain. 
 SEGMENT_LOSS = 1.5  # dB that a segment may lose, for the steps to converge. chosen
 LONGEST_BRIDGE = 4.0  # km of a gap in the weather that is interpolated. chosen
 WEAKEST_RAIN = 15.0  # dBZ that is worth bridging, and whose phase says something. chosen
-SLACKS = (5.0, 4.0, 2.0, 1.0, 1.0)  # by which each step before the last widens the rises. chosen
+SLACKS = (5.0, 3.0, 1.5, 1.0)  # by which each step before the last widens the rises. chosen
 LOSS_PER_STEP, MOST_FURTHER_STEPS = 30.0, 5  # a step more for each so many dB of loss. tuned
 LARGEST_ZH_STEP = 6.0  # dB by which the offset moves at once. chosen

@@ -11,6 +11,7 @@ from polrain.arrays import BoolArray, FloatArray
 from polrain.retrieval.consistent.noise import differences, typical
 from polrain.retrieval.consistent.track import Track, ramp
 from polrain.retrieval.phase import MIN_RHOHV, SURE_RHOHV, wrap
+from polrain.retrieval.threads import each
 
 TEXTURE_GATES = 2.0  # to either side, over which textures are taken
 # In dB, dB and degrees: about three times the noise of rain on the noisiest real sweep.
@@ -72,14 +73,15 @@ def not_weather(
         excess[np.isnan(excess)] = 0
         return track.local_sum(excess, length) > 0
 
-    def is_rough(values: FloatArray, limit: float, period: float | None = None) -> BoolArray:
+    def is_rough(values: FloatArray, limit: float, period: float | None) -> BoolArray:
         """Second differences ignore a trend. Their mean size is twice a noise's deviation."""
         bend = differences(values, track, 2)
         bend = np.abs(bend if period is None else wrap(bend, period)) * (0.5 / limit)
         return is_high_nearby(np.minimum(bend, WILDEST) - 1)
 
-    ground = is_rough(zdr, CLUTTER_ZDR_TEXTURE) | is_rough(phase, CLUTTER_PHASE_TEXTURE, fold)
-    ground &= is_rough(zh, CLUTTER_ZH_TEXTURE)
+    limits = CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE
+    rough_zh, rough_zdr, rough_phase = each(is_rough, (zh, zdr, phase), limits, (None, None, fold))
+    ground = rough_zh & (rough_zdr | rough_phase)
     light = (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1]) & (rhohv > SURE_RHOHV) & np.isfinite(zdr)
     usual = typical(zdr, light) if light.sum() >= FEWEST_LIGHT_GATES else LIGHT_RAIN_ZDR
     flat = is_high_nearby(np.clip(zdr - (usual + INSECT_ZDR), -INSECT_ZDR, INSECT_ZDR))

@@ -1,6 +1,7 @@
 """The most probable state of a sweep, by Gauss-Newton steps over its segments."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from polrain.retrieval.consistent.segments import KDP_EXPONENT, Segments
 from polrain.retrieval.consistent.shared import Evidence, Shared
 from polrain.retrieval.consistent.smoother import SIZE, smooth
 from polrain.retrieval.consistent.track import ramp
+from polrain.retrieval.threads import each
 
 FIRST_GUESS_LENGTH = 2.0  # km over which the phase scales the first K_dp
 FIRST_GUESS_PHASE = 1.0  # degrees, one way, below which it leaves that K_dp as it is
@@ -46,20 +48,24 @@ def estimate(
     parts: Sequence[Segments], common: Shared, curves: RainCurves
 ) -> tuple[list[Solution], Shared]:
     """The solution for each part of a sweep's rays, and the states that they have in common."""
-    points = [_first_guess(segments, common, curves) for segments in parts]
+    points = each(lambda segments: _first_guess(segments, common, curves), parts)
     heaviest = max(float(segments.pia.max()) for segments in parts)
     further = min(int(heaviest / assume.LOSS_PER_STEP), assume.MOST_FURTHER_STEPS)
     for slack in (*assume.SLACKS, *[1.0] * further):
-        evidence = []
-        for number, segments in enumerate(parts):
-            solution, own = _step(segments, points[number], common, slack, False, curves)
-            points[number] = with_hail(segments, solution.working, solution.disturbed)
-            evidence.append(own)
+        steps = each(partial(_advance, common=common, slack=slack, curves=curves), parts, points)
+        points, evidence = [point for point, _ in steps], [own for _, own in steps]
         common = shared.improved(
             common, Evidence(*map(np.concatenate, zip(*evidence, strict=True)))
         )
-    last = zip(parts, points, strict=True)
-    return [_step(segments, point, common, 1, True, curves)[0] for segments, point in last], common
+    last = partial(_step, common=common, slack=1, with_errors=True, curves=curves)
+    return [solution for solution, _ in each(last, parts, points)], common
+
+
+def _advance(
+    segments: Segments, working: Working, common: Shared, slack: float, curves: RainCurves
+) -> tuple[Working, Evidence]:
+    solution, evidence = _step(segments, working, common, slack, False, curves)
+    return with_hail(segments, solution.working, solution.disturbed), evidence
 
 
 def with_hail(segments: Segments, working: Working, disturbed: BoolArray | bool = False) -> Working:

@@ -1,5 +1,6 @@
 """Where the solver starts: the linear correction, which cannot diverge."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,14 @@ class LightRain(NamedTuple):
     offset: float
     error: float
     per_db: float = 0.0
+
+    @classmethod
+    def pooled(cls, parts: Sequence["LightRain"]) -> "LightRain":
+        """Of a whole sweep. Its parts share one climate, so together they are no more certain."""
+        offset, error, per_db = np.array(parts).T
+        weight = error**-2 + 1e-300
+        offset, per_db = np.average([offset, per_db], axis=1, weights=weight)
+        return cls(float(offset), float(error.min()), float(per_db))
 
 
 def kdp_of(

@@ -13,17 +13,19 @@ from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import echo
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.estimation import estimate
+from polrain.retrieval.consistent.estimation import Solution, estimate
+from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.results import at_gates
-from polrain.retrieval.consistent.segments import segments_of
+from polrain.retrieval.consistent.segments import Segments, segments_of
 from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.system_phase import without_system_phase
 from polrain.retrieval.flags import Flag, mark
 from polrain.retrieval.phase import good_gates
+from polrain.retrieval.threads import each
 
-PART = 200_000  # gates of weather that are worked on at once, which bounds the memory
+PART = 100_000  # gates of weather that a thread works on at once, which bounds the memory
 OF_RAIN = ("DELTA", "AH", "ADP", "RATE", "DM", "RATE_ERROR", "DM_ERROR")
 OF_WEATHER = ("KDP", "KDP_ERROR", "BLOCKAGE", "BLOCKAGE_ERROR", "FLAG")
 OF_PHASE = ("PHIDP_CORR", "KDP", "KDP_ERROR", "DELTA", "AH", "ADP")
@@ -117,14 +119,17 @@ def solve(
     fields = {name: np.full(shape, empty) for name, empty in EMPTY.items()}
     common, parts = None, _parts(weather.sum(axis=1))
     if parts:
-        gates = [gates_of(rays, part, curves) for part in parts]
-        segments = [segments_of(own, curves) for own in gates]
+        gates = each(lambda part: gates_of(rays, part, curves), parts)
+        segments = each(lambda own: segments_of(own, curves), gates)
         known = given.zh_offset is not None, given.zdr_offset is not None
-        light_rain = min((own.light_rain for own in gates), key=lambda found: found.error)
+        light_rain = LightRain.pooled([own.light_rain for own in gates])
         first = Shared.first_guess(shape[0], light_rain, known)
         solutions, common = estimate(segments, first, curves)
-        for part, own, cut, solved in zip(parts, gates, segments, solutions, strict=True):
+
+        def finish(part: slice, own: Gates, cut: Segments, solved: Solution) -> None:
             _place(fields, at_gates(own, cut, solved, common, curves), own, part, has_echo)
+
+        each(finish, parts, gates, segments, solutions)
     seen = np.isfinite(rays.phase) & weather & np.isfinite(rays.level)[:, None]
     uncorrected = seen.sum(axis=1) < FEWEST_GATES
     for name in OF_PHASE:
