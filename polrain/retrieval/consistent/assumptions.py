@@ -143,7 +143,8 @@ DRIFT_GAIN = 2.0  # variance that it is then given, over its square. chosen
 DISTURBED = 1.5  # degrees of such a step from which a segment is flagged. chosen
 
 # What the stated errors have beyond the posterior, so that they hold on the tuning sets. tuned
-KDP_MODEL_ERROR, RATE_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.08, 0.04  # relative
+KDP_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.04  # relative
+SMALL_DROP_RATE_ERROR = 0.25  # relative, since Z_dr hardly tells the sizes of small drops apart
 SMALL_DROP_PIA_ERROR = 0.3  # relative, since the loss in small drops depends on temperature
 LEAST_KDP_ERROR = 0.0003  # degrees per km and GHz
 LEAST_PIA_ERROR = 0.02  # dB

@@ -184,12 +184,14 @@ def _errors(
     kdp = np.where(
         gates.frozen, kdp, kdp * fields["KDP"] + assume.LEAST_KDP_ERROR * curves.kdp_scale
     )
-    rate_scatter = np.hypot(curves.rate_scatter, assume.RATE_MODEL_ERROR)
+    log_rate = relative(variances.log_rate, curves.log_rate.slopes, curves.rate_scatter)
+    log_rate = np.hypot(log_rate, assume.SMALL_DROP_RATE_ERROR * model.small_drops(rain.size))
     dm = np.square(curves.dm.slopes)[place] * (to.between(variances.size) + rain.size_left)
     return {
         "KDP_ERROR": kdp,
+        # The error is log-normal, and this is its larger, upper side.
         "RATE_ERROR": fields["RATE"]
-        * relative(variances.log_rate, curves.log_rate.slopes, rate_scatter),
+        * np.minimum(np.expm1(log_rate), assume.LARGEST_RELATIVE_ERROR),
         "DM_ERROR": np.sqrt(dm + np.square(curves.dm_scatter * fields["DM"])),
         "BLOCKAGE_ERROR": to.held(np.sqrt(variances.zh_bias)),
     }
