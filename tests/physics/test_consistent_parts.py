@@ -565,3 +565,88 @@ def test_values_are_carried_to_the_gates_along_straight_lines(cells, curves):
         line = np.interp(KM, segments.track.distance[own], values[own])
         np.testing.assert_allclose(spreading.between(values)[wanted], line)
     np.testing.assert_allclose(spreading.mean(spreading.held(values)), values)
+
+
+def test_drop_sizes_that_vary_within_a_segment_are_followed(cells, curves):
+    """Without noise, a gate's own Z_dr says more of its drops than its segment's mean."""
+    rays, ripple = cells[1], 0.08 * np.sin(2 * np.pi * KM / 0.8)
+    plain, rippled = (
+        solve(replace(rays, zdr=rays.zdr + added), Given(zh_offset=0, zdr_offset=0), curves)[0]
+        for added in (0, ripple)
+    )
+    zdr = rays.zdr + cells[0]["PIDA"]
+    expected = (curves.dm(zdr + ripple) - curves.dm(zdr))[:, :50].ravel()
+    found = (rippled["DM"] - plain["DM"])[:, :50].ravel()
+    assert found @ expected / (expected @ expected) == pytest.approx(1, abs=0.2)
+
+
+def test_the_noise_of_each_field_is_measured_and_so_is_what_smoothing_leaves(curves):
+    _, rays = usual_rain(curves, np.tile(38 + 3 * np.sin(2 * np.pi * KM / 4), (40, 1)))
+    added = np.random.default_rng(7).standard_normal((3, 40, 300)) * np.c_[[1, 0.3, 3]][..., None]
+    noisy = replace(
+        rays, zh=rays.zh + added[0], zdr=rays.zdr + added[1], phase=rays.phase + added[2]
+    )
+    gates = gates_of(noisy, slice(0, 40), curves)
+    assert gates.zdr_variance.mean() == pytest.approx(0.3**2, rel=0.1)
+    assert gates.phase_variance.mean() == pytest.approx(3**2, rel=0.1)
+    assert gates.inflation == pytest.approx(1, abs=0.15)
+    assert gates.zh_left == pytest.approx(np.var(gates.zh - rays.zh.ravel()), rel=0.35)
+    left = np.var(gates.smooth_zdr - rays.zdr.ravel())
+    assert gates.zdr_left.mean() == pytest.approx(left, rel=0.35) and left < 0.3**2 / 5
+
+
+@pytest.mark.parametrize("spoiler", ["melting", "aloft", "impurity", "weak"])
+def test_only_pure_rain_shows_the_offset_of_zdr(spoiler, curves):
+    spoilt, none = np.arange(500) >= 100, np.zeros(500)
+    mixture = echo.Mixture(*(1.0 * spoilt * (name == spoiler) for name in echo.Mixture._fields))
+    zh = np.where(spoilt & (spoiler == "weak"), 5.0, 20)
+    found = first_guess.zdr_offset_of(0.3 + spoilt, none, zh, none == 0, mixture, curves)
+    usual = curves.usual_zdr(np.array([19.0, 20, 21]))
+    assert found.offset == 0.3
+    assert found.error == pytest.approx(assume.ONE_SPECTRUM_ERROR * usual[1])
+    assert found.per_db == pytest.approx((usual[2] - usual[0]) / 2, rel=0.02)
+
+
+def test_light_rain_outweighs_heavy_rain_and_rain_behind_a_loss(curves):
+    zh, pida = np.repeat([[15.0, 45, 15], [0, 0, 2]], [60, 300, 300], axis=1)
+    none, excess = np.zeros(660), np.repeat([0.2, 1, 1], [60, 300, 300])
+    found = first_guess.zdr_offset_of(excess, pida, zh, zh > 0, echo.Mixture(*[none] * 3), curves)
+    assert found.offset == 0.2 and found.error < 0.1
+
+
+def test_both_estimates_of_the_offset_of_zdr_count_by_their_precision():
+    first = shared.Shared.first_guess(1, LightRain(1.0, 0.15), (True, False))
+    start = first.mean[State.ZDR_BIAS]
+    found = shared.improved(first, evidence_of(State.ZDR_BIAS, [2 - start], 0.3))
+    rays = 1 / (0.3**2 + assume.ZDR_LIKELIHOOD_ERROR**2)
+    total = rays + 0.15**-2 + assume.UNCALIBRATED_ZDR**-2
+    assert found.mean[State.ZDR_BIAS] == pytest.approx((2 * rays + 0.15**-2) / total)
+    assert found.covariance[State.ZDR_BIAS, State.ZDR_BIAS] == pytest.approx(1 / total)
+
+
+def test_an_offset_of_zh_is_not_taken_for_one_of_zdr(curves):
+    _, rays = usual_rain(curves, np.tile(28 + 18 * np.exp(-(((KM - 20) / 4) ** 2)), (12, 1)))
+    common = solve(replace(rays, zh=rays.zh - 4), Given(), curves)[1]
+    assert common.mean[State.ZH_BIAS] == pytest.approx(-4, abs=0.7)
+    assert common.mean[State.ZDR_BIAS] == pytest.approx(0, abs=0.07)
+
+
+def test_rain_over_the_radar_is_no_ramp_of_its_own_phase(curves):
+    """Its K_dp is twice that usual for its Z_h, as under a wet radome."""
+    zh = np.full((12, 300), 42.0)
+    true = 4 * curves.usual_kdp(zh) * KM
+    found = without_system_phase(true + 30, zh > 0, zh, 0.1, 360, None, curves)
+    np.testing.assert_allclose(found.phase, true, atol=2)
+
+
+def test_rays_that_disagree_on_their_first_phases_show_no_ramp(curves):
+    zh, ramp_of_each = np.full((12, 300), 10.0), np.linspace(-60, 140, 12)[:, None]
+    raw = ramp_of_each * (KM < 5)
+    found = without_system_phase(raw, zh > 0, zh, 0.1, 360, None, curves)
+    np.testing.assert_allclose(found.phase[3:8] + found.offset, raw[3:8], atol=1e-6)
+
+
+def test_the_faintest_echo_has_the_least_error_of_kdp(curves):
+    _, rays = usual_rain(curves, np.full((3, 300), -15.0))
+    found = solve(rays, Given(), curves)[0]
+    assert found["KDP_ERROR"] == pytest.approx(assume.LEAST_KDP_ERROR * 9.4, rel=0.3)

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
-from polrain import PolrainError, fitting
+from polrain import PolrainError, fitting, forward, retrieval
 from polrain.fitting.spikes import find_spikes
 from polrain.retrieval.fields import Measured, stated_frequency
+from polrain.retrieval.phase import sign_of_phase
 
 
 def table(count, **columns):
@@ -123,3 +125,43 @@ def test_a_sweeps_geometry_and_a_phase_in_radians():
 )
 def test_a_frequency_is_taken_if_it_is_credible(stated, ghz):
     assert stated_frequency(sweep().assign_attrs(frequency=stated)) == ghz
+
+
+@pytest.mark.parametrize("name", ["kdp", "Alpha", "aB", "1a", "a-b"])
+def test_a_parameter_needs_a_plain_name_of_its_own(name):
+    with pytest.raises(PolrainError, match="cannot name a parameter"):
+        fitting.Relation("mine", "rain_rate", {name: "kdp"})
+
+
+def test_a_fit_without_resampling_does_not_complain_of_its_intervals():
+    for bootstrap in (0, 100):
+        assert not fitting.fit(table(900), "ah_kdp", bootstrap=bootstrap)["ah_kdp"].note
+
+
+def test_the_classes_of_echo_keep_the_numbers_that_files_hold():
+    names = "NONE RAIN HAIL MELTING ICE INSECTS CLUTTER SECOND_TRIP"
+    assert [forward.Echo[name] for name in names.split()] == list(range(8))
+
+
+@pytest.mark.parametrize("fold", [180, 360])
+@pytest.mark.parametrize("offset", range(-170, 180, 17))
+def test_a_noisy_system_phase_is_found_wherever_it_lies_from_the_fold(offset, fold):
+    noise = stats.norm.ppf((np.arange(200) + 0.5) / 200, scale=25).reshape(40, 5)
+    found = retrieval.system_offset((offset + noise) % fold, 0.1, fold=fold)
+    assert (found - offset + fold / 2) % fold == pytest.approx(fold / 2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("slope", "noise", "rays", "sign"),
+    [(-2, 3, 50, -1), (2, 3, 50, 1), (-0.001, 0, 5, 0), (-0.05, 10, 5, 0)],
+)
+def test_the_sign_of_the_phase_needs_a_change_that_is_both_large_and_sure(slope, noise, rays, sign):
+    phase = slope * 0.1 * np.arange(100) + np.random.default_rng(1).normal(0, noise, (rays, 100))
+    assert sign_of_phase(phase, 0.1, np.full(phase.shape, 50.0), fold=360) == sign
+
+
+def test_drop_sizes_come_from_a_table_that_lacks_some_laws_of_zdr(fitted):
+    whole = fitted("X")
+    kept = {name: fit for name, fit in whole.items() if name != "width_zh_zdr"}
+    found = retrieval.drop_size(42, 1.4, 1.2, fitting.Coefficients(kept, whole.frequency))
+    assert found.d0 == pytest.approx(whole["d0_zdr_large"](zdr=1.4))
