@@ -106,8 +106,9 @@ def screen_bins(binned: Binned, options: Options, log: ReadLog) -> Spectra:
         unusable = unusable | binned.flagged
 
     def screened(values: FloatArray) -> FloatArray:
-        kept = values[:, keep].astype(float, order="C", copy=False)
-        kept[giants[:, keep]] = 0
+        kept = values.compress(keep, axis=1).astype(float, order="C", copy=False)
+        if giants.any():
+            kept[giants[:, keep]] = 0
         kept[unusable] = np.nan
         return kept
 

@@ -21,6 +21,11 @@ def isolated_giants(
     rows = occupied[:, diameter > quality.giant_diameter].any(axis=1)
     if quality.giant_gap is None or not rows.any():
         return found
+    # A spectrum whose bins are filled without a break, from a small size, has no gap.
+    runs = (occupied[:, 1:] > occupied[:, :-1]).sum(axis=1) + occupied[:, 0]
+    small = diameter <= quality.giant_diameter
+    if (np.diff(diameter) - (width[1:] + width[:-1]) / 2 < quality.giant_gap - 1e-6).all():
+        rows &= (runs > 1) | ~occupied[:, small].any(axis=1)
     occupied = occupied[rows]
     top = np.maximum.accumulate(np.where(occupied, diameter + width / 2, 0), axis=1)
     gap = diameter - width / 2 - np.pad(top[:, :-1], ((0, 0), (1, 0)))

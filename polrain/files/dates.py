@@ -22,6 +22,7 @@ FORMAT_HINT = (
     " or to units such as 'seconds since 2021-06-14'"
 )
 
+_END_OF_DAY = r"[ T]24:00(?::00)?$"  # as some loggers write midnight
 _DAY_MONTH = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?(.*)$"
 _PLAIN_STAMPS = re.compile(r"(?:(?:19[5-9]|2[01]\d)\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?\n)++")
 _NANOSECOND = np.timedelta64(1, "ns")
@@ -161,16 +162,16 @@ def _local_times(
 
 
 def _spelt(cells: pd.Series, column: int) -> TimeArray:
-    cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    midnight = cells.str.contains(r"[ T]24:00(?::00)?$").to_numpy(
-        dtype=bool
-    )  # as loggers end a day
-    cells = cells.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
+    if cells.str.contains(",", regex=False).any():
+        cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    midnight = cells.str.contains(_END_OF_DAY).to_numpy(dtype=bool)
+    if midnight.any():
+        cells = cells.str.replace(_END_OF_DAY, " 00:00", regex=True)
     time = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     # Anything else needs its year in full or its month by name, so that no part is guessed.
-    other = time.isna() & cells.str.contains(
-        r"^\d{4}-\d+-\d|\d-[A-Za-z]{3}-\d\d|[A-Za-z]{3}.*\d{4}"
-    )
+    other = time.isna()
+    if other.any():
+        other &= cells.str.contains(r"^\d{4}-\d+-\d|\d-[A-Za-z]{3}-\d\d|[A-Za-z]{3}.*\d{4}")
     if other.any():
         # pandas takes UTC+8 as POSIX does, for 8 hours west.
         written = cells[other].str.replace(r" ?(?:UTC|GMT)([-+])", r" \1", regex=True)
@@ -254,6 +255,9 @@ def _from_numbers(table: Table, column: int, has_clock: bool) -> pd.Series:
 
 def _year_first(table: Table, column: int, day_first: bool | None) -> pd.Series:
     cells = table.text(column)
+    if day_first is not False and cells.str.match(r"\d\d\.\d\d\.[12]\d{3}(?: |$)").all():
+        part = cells.str.slice  # with dots, the day comes first
+        return part(6, 10) + "-" + part(3, 5) + "-" + part(0, 2) + part(10)
     cells = cells.str.replace(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)", r"\1-\2-\3", regex=True)
     if not cells.str.match(r"\d\d?[-/.]").any():
         return cells

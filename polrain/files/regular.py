@@ -6,6 +6,7 @@ Whatever is unusual makes `parse` give None, and the file is then read row by ro
 import io
 import re
 import warnings
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -16,6 +17,8 @@ from polrain.files.cells import NoTable, Table, columns_of
 
 _HEADS = (4, 40)  # lines to look at: most files have one line above their data, a few have 20
 _NOT_A_ROW = re.compile(r'\n[ \t"]*[^\d\s"]')
+_VERY_LONG = 2**21  # characters
+_EMPTY = ("", "NaN", "nan", "NA")
 _SHORT = 30_000  # characters
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -119,6 +122,9 @@ def _load_long(
     body: str, kinds: list[type], separator: str | None, has_commas: bool, ragged: bool
 ) -> list[np.ndarray]:
     numbers = [index for index, kind in enumerate(kinds) if kind is float]
+    if separator and not ragged and len(body) > _VERY_LONG:
+        with suppress(ValueError):  # pandas allows more, such as rows of blanks
+            return _load_very_long(body, kinds, separator, has_commas)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is refused below
         frame = pd.read_csv(
@@ -129,7 +135,7 @@ def _load_long(
             dtype={index: object for index, kind in enumerate(kinds) if kind is object},
             decimal="," if has_commas else ".",
             keep_default_na=False,
-            na_values=dict.fromkeys(numbers, ("", "NaN", "nan", "NA")),
+            na_values=dict.fromkeys(numbers, _EMPTY),
         )
     columns = columns_of(frame)
     if len(columns) != len(kinds) or any(columns[i].dtype.kind not in "iuf" for i in numbers):
@@ -141,6 +147,29 @@ def _load_long(
         is_even = not (pd.isna(columns[-1]).any() or (columns[-1] == "").any())
     if not is_even:
         raise ValueError("a row is short")
+    return columns
+
+
+def _load_very_long(
+    body: str, kinds: list[type], separator: str, has_commas: bool
+) -> list[np.ndarray]:
+    """pyarrow is quicker than pandas, and refuses a short row itself."""
+    import pyarrow
+    from pyarrow import csv
+
+    names = [str(index) for index in range(len(kinds))]
+    texts = {n: pyarrow.string() for n, kind in zip(names, kinds, strict=True) if kind is object}
+    table = csv.read_csv(
+        pyarrow.py_buffer(body.encode()),
+        csv.ReadOptions(column_names=names),
+        csv.ParseOptions(delimiter=separator),
+        csv.ConvertOptions(
+            column_types=texts, null_values=_EMPTY, decimal_point="," if has_commas else "."
+        ),
+    )
+    columns = [np.array(column) for column in table.columns]
+    if any(c.dtype.kind not in "if" for c, n in zip(columns, names, strict=True) if n not in texts):
+        raise ValueError("a column of numbers holds text")
     return columns
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from polrain import PolrainError
+from polrain import PolrainError, disdrometer
 from polrain.files import regular, rows, table
 
 
@@ -34,3 +34,23 @@ def test_an_uneven_row_is_named(length, separator, change):
     lines[50] = separator.join(change(lines[50].split(separator)))
     with pytest.raises(PolrainError, match="line 51 has"):
         table.parse("\n".join(lines).encode())
+
+
+@pytest.mark.parametrize("saved", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "quoting": 1}])
+def test_a_very_long_table_is_read_like_a_short_one(saved, tmp_path, monkeypatch):
+    spectra = disdrometer.climate("global", 300)
+    times = pd.date_range("2021-01-01", periods=300, freq="min", name="time")
+    frame = pd.DataFrame(spectra.concentration.round(4), times, spectra.diameter.round(3))
+    frame.iloc[100, 3] = np.nan
+    frame.to_csv(path := tmp_path / "table.csv", date_format="%d.%m.%Y %H:%M", **saved)
+    monkeypatch.setattr("polrain.files.regular._VERY_LONG", 0)
+    found = disdrometer.read(path)
+    kept = frame.loc[found.time].to_numpy()[:, : len(found.diameter)]
+    assert len(found) > 280 and times[100] not in found.time
+    np.testing.assert_allclose(found.concentration, kept, rtol=1e-12)
+
+    lines = path.read_text().splitlines()
+    lines[200] = lines[200].rpartition(saved.get("sep", ","))[0]
+    path.write_text("\n".join(lines))
+    with pytest.raises(PolrainError, match="line 201"):
+        disdrometer.read(path)
