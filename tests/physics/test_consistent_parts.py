@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, signal, stats
 
-from polrain.retrieval import Flag
+from polrain.retrieval import Flag, defaults
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import (
     echo,
@@ -18,7 +18,7 @@ from polrain.retrieval.consistent import (
     shared,
     smoother,
 )
-from polrain.retrieval.consistent.curves import RainCurves
+from polrain.retrieval.consistent.curves import GRIDS, STEPS, Curve, RainCurves
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Rays, gates_of, with_short_gaps
 from polrain.retrieval.consistent.linear import Linear
@@ -650,3 +650,33 @@ def test_the_faintest_echo_has_the_least_error_of_kdp(curves):
     _, rays = usual_rain(curves, np.full((3, 300), -15.0))
     found = solve(rays, Given(), curves)[0]
     assert found["KDP_ERROR"] == pytest.approx(assume.LEAST_KDP_ERROR * 9.4, rel=0.3)
+
+
+@pytest.mark.parametrize("frequency", [5.6, 9.4])
+def test_the_errors_that_the_default_table_states_count_as_credible(frequency):
+    table = defaults.complete(None, assume.USUAL_ERRORS, frequency)[0]
+    least, most = assume.CREDIBLE_ERRORS
+    for name, usual in assume.USUAL_ERRORS.items():
+        assert least < table[name].error / usual < most, name
+
+
+def test_a_curve_is_level_beyond_its_ends():
+    curve = Curve.of(3 * np.linspace(*GRIDS["zdr"], STEPS + 1), "zdr")
+    found = curve.linear(Linear(np.array([-1, 0.01, 4, 7.99, 9]), {0: np.ones(5)}))
+    assert found.value == pytest.approx([0, 0.03, 12, 23.97, 24], abs=0.004)
+    assert found.slopes[0] == pytest.approx([0, 3, 3, 3, 0])
+
+
+def test_the_smoother_of_a_field_keeps_a_run_that_has_no_weight():
+    values, joined = np.full(20, 7.0), np.arange(20) > 0
+    assert noise._whittaker(values, np.zeros(20), joined, 1, 5.0) == pytest.approx(7, rel=1e-4)
+
+
+def test_the_error_of_kdp_in_ice_is_its_prior_far_from_any_phase(cells, curves):
+    rays = replace(cells[1], frozen=np.full((3, 300), True), phase=np.tile(0.6 * KM, (3, 1)))
+    near = np.where(KM < 2, rays.phase, np.nan)
+    seen, unseen = (solve(replace(rays, phase=p), Given(), curves)[0] for p in (rays.phase, near))
+    prior = assume.ICE_KDP_SPREAD * curves.kdp_scale
+    assert unseen["KDP_ERROR"][:, 290] == pytest.approx(prior, rel=0.15)
+    assert (seen["KDP_ERROR"][:, 150] < prior / 2).all()
+    assert seen["KDP"][:, 150] == pytest.approx(0.3, rel=0.05)

@@ -231,3 +231,22 @@ def test_melting_is_linear_through_500_m_with_a_sine_squared_peak():
     assert [ice["zdr"], ice["ldr"], ice["rhohv"]] == pytest.approx(
         [zdr, scene.ICE.ldr, scene.ICE.rhohv]
     )
+
+
+def test_cells_are_gaussian_with_the_peak_and_radius_that_were_asked_for(monkeypatch):
+    monkeypatch.setattr("polrain.forward.rain.TEXTURE", 0)
+    monkeypatch.setattr("polrain.forward.rain.CELL_SCATTER", 0)
+    scan = Scan(0, 0, 400)
+    rain = Rain.cells(scan, count=1, peak=40, radius=2, background=1, seed=1)
+    rate = (rain.spectra.moments()["rain_rate"].to_numpy()[rain.index] * rain.scale)[0]
+    km = scan.range / 1000
+    expected = 1 + 40 * np.exp(-((km - km[rate.argmax()]) ** 2) / (2 * 2**2))
+    np.testing.assert_allclose(rate, expected, rtol=0.02)
+
+
+def test_a_pooled_climate_has_drops_as_large_as_any_of_its_records():
+    largest = {name: record.largest for name, record in records.measured().items()}
+    assert len(set(largest.values())) > 1
+    spectra = climates.climate("pooled", 8000)
+    reached = spectra.diameter[spectra.concentration.any(axis=0)].max()
+    assert min(largest.values()) < reached <= max(largest.values())

@@ -165,3 +165,27 @@ def test_drop_sizes_come_from_a_table_that_lacks_some_laws_of_zdr(fitted):
     kept = {name: fit for name, fit in whole.items() if name != "width_zh_zdr"}
     found = retrieval.drop_size(42, 1.4, 1.2, fitting.Coefficients(kept, whole.frequency))
     assert found.d0 == pytest.approx(whole["d0_zdr_large"](zdr=1.4))
+
+
+def test_an_estimate_keeps_no_attribute_of_its_input():
+    fit = fitting.fit(table(40), "rate_kdp", bootstrap=0)["rate_kdp"]
+    kdp = xr.DataArray([1.0, 2], dims="range", attrs={"units": "degrees/km", "long_name": "K_dp"})
+    assert fit(kdp=kdp).attrs == {"units": "mm h-1"}
+
+
+@pytest.mark.parametrize(("band", "usual", "other"), [("S", "huang", "zdr"), ("X", "zdr", "huang")])
+def test_drop_sizes_over_an_area_take_the_usual_method_of_the_band(band, usual, other, fitted):
+    fields = np.linspace([40, 1, 0.6], [48, 1.8, 2], 30).T
+    default, same, differing = (
+        retrieval.area_drop_size(*fields, fitted(band), method=method).d0
+        for method in (None, usual, other)
+    )
+    assert default == same != differing
+
+
+def test_the_other_methods_state_an_offset_that_was_given_as_exact():
+    scan = forward.Scan(0, 1, 100)
+    truth = forward.propagate(forward.Rain.gamma(scan, 8000, 1.5), forward.Model("X"))
+    found = retrieval.process(forward.Radar().observe(truth), method="linear", zh_offset=2).attrs
+    assert (found["polrain_zh_offset"], found["polrain_zh_offset_error"]) == (2, 0)
+    assert np.isnan(found["polrain_zdr_offset_error"])
