@@ -105,21 +105,22 @@ def screen_bins(binned: Binned, options: Options, log: ReadLog) -> Spectra:
     if quality.flags and binned.flagged is not None:
         unusable = unusable | binned.flagged
 
-    def screened(values: FloatArray) -> FloatArray:
-        kept = values.compress(keep, axis=1).astype(float, order="C", copy=False)
-        if giants.any():
-            kept[giants[:, keep]] = 0
-        kept[unusable] = np.nan
-        return kept
+    def total(values: FloatArray) -> FloatArray:
+        counted = values if keep.all() and not giants.any() else np.where(keep & ~giants, values, 0)
+        return np.where(unusable, np.nan, counted.sum(axis=1, dtype=float))
 
-    rate = screened(binned.rain).sum(axis=1)
+    screened = np.array(concentration if keep.all() else concentration[:, keep], float, order="C")
+    if giants.any():
+        screened[giants[:, keep]] = 0
+    screened[unusable] = np.nan
+    rate = total(binned.rain)
     spectra = adopt(
         diameter[keep],
         binned.width[keep],
-        screened(concentration),
+        screened,
         time=binned.time,
         rain_rate=rate,
-        drops=np.nan if binned.counts is None else screened(binned.counts).sum(axis=1),
+        drops=np.nan if binned.counts is None else total(binned.counts),
         interval=binned.interval,
         instrument=binned.instrument,
     )

@@ -22,6 +22,7 @@ FORMAT_HINT = (
     " or to units such as 'seconds since 2021-06-14'"
 )
 
+_DOTTED_STAMPS = re.compile(r"(?:\d\d\.\d\d\.\d{4} .*\n)++")
 _END_OF_DAY = r"[ T]24:00(?::00)?$"  # as some loggers write midnight
 _DAY_MONTH = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?(.*)$"
 _PLAIN_STAMPS = re.compile(r"(?:(?:19[5-9]|2[01]\d)\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?\n)++")
@@ -100,7 +101,7 @@ def read_times(
 
     A cell that is no time is refused, or gives NaT if `strict` is false.
     """
-    time = _plain_stamps(table, columns) if time_format is None else None
+    time = _plain_stamps(table, columns, day_first) if time_format is None else None
     zoned: BoolArray | bool = False
     if time is None:
         time, zoned = _local_times(table, columns, day_first, time_format)
@@ -128,11 +129,14 @@ def zone_offset(heading: str) -> int:
     return 0
 
 
-def _plain_stamps(table: Table, columns: list[int]) -> TimeArray | None:
-    """The quick way for YYYY-MM-DD hh:mm:ss, with - or /."""
+def _plain_stamps(table: Table, columns: list[int], day_first: bool | None) -> TimeArray | None:
+    """The quick way for YYYY-MM-DD hh:mm:ss, with - or /, and for DD.MM.YYYY hh:mm:ss."""
     try:
         parts = (table.columns[column].tolist() for column in columns)
         stamps = "\n".join(map(" ".join, zip(*parts, strict=True))).replace("/", "-")
+        if day_first is not False and _DOTTED_STAMPS.fullmatch(stamps + "\n"):
+            lines = stamps.split("\n")
+            stamps = "\n".join([f"{s[6:10]}-{s[3:5]}-{s[:2]}{s[10:]}" for s in lines])
         if _PLAIN_STAMPS.fullmatch(stamps + "\n"):
             return np.array(stamps.split("\n"), dtype="datetime64[ns]")
     except (TypeError, ValueError):
@@ -255,9 +259,6 @@ def _from_numbers(table: Table, column: int, has_clock: bool) -> pd.Series:
 
 def _year_first(table: Table, column: int, day_first: bool | None) -> pd.Series:
     cells = table.text(column)
-    if day_first is not False and cells.str.match(r"\d\d\.\d\d\.[12]\d{3}(?: |$)").all():
-        part = cells.str.slice  # with dots, the day comes first
-        return part(6, 10) + "-" + part(3, 5) + "-" + part(0, 2) + part(10)
     cells = cells.str.replace(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)", r"\1-\2-\3", regex=True)
     if not cells.str.match(r"\d\d?[-/.]").any():
         return cells
