@@ -680,3 +680,13 @@ def test_the_error_of_kdp_in_ice_is_its_prior_far_from_any_phase(cells, curves):
     assert unseen["KDP_ERROR"][:, 290] == pytest.approx(prior, rel=0.15)
     assert (seen["KDP_ERROR"][:, 150] < prior / 2).all()
     assert seen["KDP"][:, 150] == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.mark.parametrize(("share", "round_"), [(1, 0), (0.1, 1)])
+def test_bright_echo_is_round_only_if_it_lacks_the_zdr_of_rain(share, round_, cells, curves):
+    segments = segments_of(gates_of(cells[1], slice(0, 3), curves), curves)
+    zh = np.full(len(segments.zh), 58.0)
+    segments = replace(segments, zh=zh, zdr=share * curves.usual_zdr(zh))
+    none = np.zeros(len(zh))
+    working = Working(np.zeros((SIZE, len(zh))), *[none] * 6)
+    assert model.roundness(segments, working, curves) == pytest.approx(round_)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from polrain import PolrainError, fitting, forward, retrieval
+from polrain import PolrainError, disdrometer, fitting, forward, retrieval
 from polrain.fitting.spikes import find_spikes
 from polrain.retrieval.fields import Measured, stated_frequency
 from polrain.retrieval.phase import sign_of_phase
@@ -189,3 +189,22 @@ def test_the_other_methods_state_an_offset_that_was_given_as_exact():
     found = retrieval.process(forward.Radar().observe(truth), method="linear", zh_offset=2).attrs
     assert (found["polrain_zh_offset"], found["polrain_zh_offset_error"]) == (2, 0)
     assert np.isnan(found["polrain_zdr_offset_error"])
+
+
+def test_a_table_fitted_at_an_elevation_gives_the_rain_of_that_elevation():
+    spectra, scan = disdrometer.climate("global", 3000), forward.Scan(range(4), 40, 50)
+    names = ["ah_kdp", "adp_kdp", "rate_kdp", "zh_rate"]
+    level, tilted = (
+        fitting.fit(forward.Model("X", elevation=angle).simulate(spectra), names, bootstrap=0)
+        for angle in (0, 40)
+    )
+    truth = forward.propagate(forward.Rain.gamma(scan, 20_000, 1.9), forward.Model("X"))
+    sweep = forward.Radar().observe(truth)
+    rates = [retrieval.process(sweep, None, t, method="linear").RATE for t in (level, tilted)]
+    np.testing.assert_allclose(*rates, rtol=0.05)
+    assert "40°" in str(tilted)
+
+
+def test_a_typed_table_that_is_merged_keeps_the_others_frequency(fitted):
+    typed = fitting.Coefficients.from_values({"ah_kdp": {"alpha": 0.3}})
+    assert (typed | fitted("X")).frequency == (fitted("X") | typed).frequency == 9.4
