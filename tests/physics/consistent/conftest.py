@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+from made_rays import KM, usual_rain
+
+from polrain.retrieval.consistent.curves import RainCurves
+
+
+@pytest.fixture(scope="session")
+def curves(fitted):
+    return RainCurves.of(fitted("X"))
+
+
+@pytest.fixture(scope="session")
+def cells(curves):
+    peaks = np.array([[40.0], [42], [44]])
+    return usual_rain(curves, 24 + (peaks - 24) * np.exp(-(((KM - 14) / 5) ** 2)))

@@ -1,0 +1,101 @@
+"""What the rays of a sweep share, against Bayes' rule."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from made_rays import KM, SIZE, usual_rain
+from scipy import integrate, stats
+
+from polrain.retrieval.consistent import assumptions as assume
+from polrain.retrieval.consistent import (
+    shared,
+)
+from polrain.retrieval.consistent.first_guess import LightRain
+from polrain.retrieval.consistent.model import State
+from polrain.retrieval.consistent.sweep import Given, solve
+
+
+def evidence_of(state, values, errors, rise=50.0):
+    """Rays that each measure one shared state, as the smoother would report them from 0."""
+    score, information = np.zeros((len(values), SIZE)), np.zeros((len(values), SIZE, SIZE))
+    score[:, state], information[:, state, state] = np.divide(values, errors**2), 1 / errors**2
+    trust, rise = np.ones(len(values)), np.full(len(values), rise)
+    return shared.Evidence(np.arange(len(values)), score, information, trust, rise)
+
+
+@pytest.mark.parametrize("rays", [2, 200])
+def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
+    first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (False, False))
+    found = shared.improved(first, evidence_of(State.SHAPE, np.full(rays, 0.1), 0.2))
+    precision = min(rays, assume.INDEPENDENT_RAYS) / 0.04
+    variance = 1 / (precision + assume.SHAPE_SPREAD**-2)
+    assert found.covariance[State.SHAPE, State.SHAPE] == pytest.approx(variance)
+    assert found.mean[State.SHAPE] == pytest.approx(0.1 * precision * variance)
+
+
+def test_an_offset_that_was_given_stays_removed():
+    for known, state in (((True, False), State.ZH_BIAS), ((False, True), State.ZDR_BIAS)):
+        evidence = evidence_of(state, np.ones(6), 0.3)
+        given, sought = (
+            shared.Shared.first_guess(6, LightRain(1, 0.1), k) for k in (known, (False, False))
+        )
+        assert abs(shared.improved(given, evidence).mean[state]) < 1e-3
+        assert shared.improved(sought, evidence).mean[state] > 0.7
+
+
+@pytest.mark.parametrize("shown", [0.1, 0.3, -2])
+@pytest.mark.parametrize(("error", "share"), [(0.15, 0), (0.4, assume.CALIBRATED_SHARE)])
+def test_only_a_vague_offset_of_zdr_is_drawn_to_that_of_a_calibrated_radar(shown, error, share):
+    true = np.linspace(-4, 4, 8001)
+    prior = share * stats.norm.pdf(true, 0, assume.CALIBRATED_ZDR)
+    prior += (1 - share) * stats.norm.pdf(true, 0, assume.UNCALIBRATED_ZDR)
+    posterior = prior * stats.norm.pdf(shown, true, error)
+    mean = np.average(true, weights=posterior)
+    variance = np.average((true - mean) ** 2, weights=posterior)
+    assert shared.zdr_offset(shown, error**2) == pytest.approx((mean, variance), rel=1e-3)
+
+
+def test_the_spread_of_the_rays_first_phase_is_found():
+    starts = 4 * stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    first = shared.Shared.first_guess(200, LightRain(0, 0.1), (True, True))
+    found = shared.improved(first, evidence_of(State.PHASE, starts, 3.0))
+    assert found.start_spread == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize("loss", [0.5, 3, 9])
+def test_the_blockage_of_a_lone_ray_is_its_posterior(loss, monkeypatch):
+    monkeypatch.setattr(assume, "MOST_EVIDENCE", np.inf)
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
+    found = shared.improved(first, evidence_of(State.ZH_BIAS, [-loss], 1.0))
+    error = np.sqrt(1 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2)
+    true = np.linspace(0, 30, 3001)
+    density = stats.norm.pdf(loss, true, error) * stats.expon.pdf(true, scale=assume.USUAL_BLOCKAGE)
+    blocked, moment = assume.BLOCKED_SHARE * integrate.trapezoid([density, true * density], true)
+    total = blocked + (1 - assume.BLOCKED_SHARE) * stats.norm.pdf(loss, 0, error)
+    assert [*found.blocked, *found.blockage] == pytest.approx(
+        [blocked / total, moment / total], 1e-3
+    )
+
+
+def test_blockage_needs_a_rise_of_phase_to_prove_it():
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
+    found = shared.improved(first, evidence_of(State.ZH_BIAS, [-9], 1.0, rise=1.0))
+    assert found.blocked == pytest.approx([assume.BLOCKED_SHARE])
+
+
+def test_both_estimates_of_the_offset_of_zdr_count_by_their_precision():
+    first = shared.Shared.first_guess(1, LightRain(1.0, 0.15), (True, False))
+    start = first.mean[State.ZDR_BIAS]
+    found = shared.improved(first, evidence_of(State.ZDR_BIAS, [2 - start], 0.3))
+    rays = 1 / (0.3**2 + assume.ZDR_LIKELIHOOD_ERROR**2)
+    total = rays + 0.15**-2 + assume.UNCALIBRATED_ZDR**-2
+    assert found.mean[State.ZDR_BIAS] == pytest.approx((2 * rays + 0.15**-2) / total)
+    assert found.covariance[State.ZDR_BIAS, State.ZDR_BIAS] == pytest.approx(1 / total)
+
+
+def test_an_offset_of_zh_is_not_taken_for_one_of_zdr(curves):
+    _, rays = usual_rain(curves, np.tile(28 + 18 * np.exp(-(((KM - 20) / 4) ** 2)), (12, 1)))
+    common = solve(replace(rays, zh=rays.zh - 4), Given(), curves)[1]
+    assert common.mean[State.ZH_BIAS] == pytest.approx(-4, abs=0.7)
+    assert common.mean[State.ZDR_BIAS] == pytest.approx(0, abs=0.07)
