@@ -57,6 +57,9 @@ LOSS_SIZE_DOUBT = 0.015  # per dB of differential loss
 LEAST_SIZE_OF_KDP = 0.35  # times the Z_dr usual for the K_dp. tuned
 EQUILIBRIUM_ZH = 52.0  # dBZ beyond which more K_dp no longer means larger drops. tuned
 LARGEST_DROPS_ZH = 57.0  # dBZ whose usual Z_dr ends the fall of rate over K_dp. tuned
+# A quartic in Z_dr cannot follow the rate of drops that are nearly spheres. records
+DRIZZLE_RATE = 0.03  # mm/h per mm⁶ m⁻³, of rain with no Z_dr
+DRIZZLE_ZDR = 0.08  # dB over which what the quartic lacks of that falls to 1/e
 LEAST_RATE = 0.22  # times the rate usual for the Z_h; less takes a few giant drops. radars
 LARGEST_DM = 4.0  # mm, beyond which the fitted cubic runs away. chosen
 

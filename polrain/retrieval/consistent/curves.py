@@ -109,6 +109,7 @@ class RainCurves:
         share = assume.ZDR_SPREAD_GAIN * scatter("zdr_zh_cubic")
         spread = assume.LEAST_ZDR_SPREAD + share * usual / (1 + usual / assume.ZDR_SPREAD_KNEE)
         log_kdp, log_rate = by_zdr("kdp_zh_zdr", True), by_zdr("rate_zh_zdr_quartic", True)
+        log_rate = _with_drizzle(log_rate)
         z = from_db(np.minimum(np.linspace(*GRIDS["zh"], STEPS + 1), assume.BRIGHTEST_RAIN))
         zh = np.linspace(*GRIDS["zh"], STEPS + 1)
         rising = np.maximum.accumulate(zh / DB_PER_NEPER + log_kdp(usual))
@@ -133,6 +134,13 @@ class RainCurves:
             scatter("rate_zh_zdr_quartic"),
             scatter("dm_zdr"),
         )
+
+
+def _with_drizzle(log_rate: Curve) -> Curve:
+    """As drops become spheres their Z_dr vanishes, while their rate per Z_h goes on rising."""
+    lacking = max(np.log(assume.DRIZZLE_RATE) - log_rate.values[0], 0)
+    zdr = np.linspace(*GRIDS["zdr"], STEPS + 1)
+    return Curve.of(log_rate.values + lacking * np.exp(-zdr / assume.DRIZZLE_ZDR), "zdr")
 
 
 def _tabulated(fit: Fit, name: str, others: dict[str, float]) -> FloatArray:

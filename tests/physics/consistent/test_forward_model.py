@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from made_rays import SIZE, at_rest, made_segments
 
+from polrain import disdrometer, fitting, forward
 from polrain.retrieval import defaults
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import (
     model,
 )
-from polrain.retrieval.consistent.curves import GRIDS, STEPS, Curve
+from polrain.retrieval.consistent.curves import GRIDS, RELATIONS, STEPS, Curve, RainCurves
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import State, Working
@@ -119,3 +120,13 @@ def test_bright_echo_is_round_only_if_it_lacks_the_zdr_of_rain(share, round_, ce
     none = np.zeros(len(zh))
     working = Working(np.zeros((SIZE, len(zh))), *[none] * 6)
     assert model.roundness(segments, working, curves) == pytest.approx(round_)
+
+
+@pytest.mark.parametrize("climate", ["pooled", "bodega_bay", "darwin"])
+def test_the_rate_of_drizzle_is_that_of_the_scattering_model(climate):
+    """A quartic in Z_dr alone gives the smallest drops far too little."""
+    x_band = forward.Model("X")
+    table = fitting.fit(x_band.simulate(disdrometer.climate(climate, 6000)), RELATIONS, bootstrap=0)
+    drizzle = x_band.simulate(disdrometer.Spectra.gamma(20_000, np.array([0.5, 0.6, 0.7, 0.9]), 6))
+    per_z = np.exp(RainCurves.of(table).log_rate(drizzle["zdr"].to_numpy()))
+    np.testing.assert_allclose(per_z * 10 ** (drizzle["zh"] / 10), drizzle["rain_rate"], rtol=0.25)
