@@ -35,12 +35,6 @@ def smooth(values: FloatArray, kernel: FloatArray) -> FloatArray:
     return total / np.where(weight > 1e-6 * kernel.sum(), weight, np.nan)
 
 
-def bell(width: float) -> FloatArray:
-    """A Gaussian kernel with a standard deviation in gates."""
-    reach = int(np.ceil(2.5 * width))
-    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-
-
 def ends(valid: BoolArray) -> tuple[IntArray, IntArray]:
     """Each ray's first and last valid gate."""
     return valid.argmax(axis=1), valid.shape[1] - 1 - valid[:, ::-1].argmax(axis=1)

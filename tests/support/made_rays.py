@@ -4,12 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from polrain.retrieval.consistent import (
-    model,
-    smoother,
-)
+from polrain.retrieval.consistent import model, smoother
 from polrain.retrieval.consistent.gates import Rays
-from polrain.retrieval.consistent.model import Working
+from polrain.retrieval.consistent.model import State, Working
 from polrain.retrieval.consistent.segments import Segments
 from polrain.retrieval.consistent.track import Track
 
@@ -52,3 +49,11 @@ def usual_rain(curves, zh):
     seen = zh - true["PIA"], zdr - true["PIDA"], true["PHIDP_CORR"] + true["DELTA"]
     none = np.zeros(zh.shape, dtype=bool)
     return true, Rays(*seen, none, none, np.ones(len(zh)), 0.1)
+
+
+def states(count, **given):
+    """A state of zeros, but for those named in lower case."""
+    state = np.zeros((SIZE, count))
+    for name, value in given.items():
+        state[State[name.upper()]] = value
+    return state

@@ -58,7 +58,6 @@ class Prediction(NamedTuple):
 
     zh: Linear
     size: Linear
-    usual_size: FloatArray
     log_kdp: Linear
     kdp: Linear
     log_rate: Linear
@@ -145,7 +144,7 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
     zdr = _with_round_hail(size, hail) - x[State.PIDA] - differential_loss * 0.5
     zdr += x[State.ZDR_BIAS] * (1 / segments.level)
     rises = turn, loss, differential_loss
-    return Prediction(zh, size, usual.value, log_kdp, kdp, log_rate, delta.value, rises, phase, zdr)
+    return Prediction(zh, size, log_kdp, kdp, log_rate, delta.value, rises, phase, zdr)
 
 
 def _with_round_hail(size: Linear, hail: Linear) -> Linear:

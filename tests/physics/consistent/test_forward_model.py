@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import SIZE, at_rest, made_segments
+from made_rays import SIZE, at_rest, made_segments, states
 
-from polrain import disdrometer, fitting, forward
+from polrain import PolrainError, disdrometer, fitting, forward
 from polrain.retrieval import defaults
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import (
-    model,
-)
+from polrain.retrieval.consistent import model
 from polrain.retrieval.consistent.curves import GRIDS, RELATIONS, STEPS, Curve, RainCurves
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.linear import Linear
@@ -130,3 +128,112 @@ def test_the_rate_of_drizzle_is_that_of_the_scattering_model(climate):
     drizzle = x_band.simulate(disdrometer.Spectra.gamma(20_000, np.array([0.5, 0.6, 0.7, 0.9]), 6))
     per_z = np.exp(RainCurves.of(table).log_rate(drizzle["zdr"].to_numpy()))
     np.testing.assert_allclose(per_z * 10 ** (drizzle["zh"] / 10), drizzle["rain_rate"], rtol=0.25)
+
+
+def predicted(curves, zh, state=None, hail=0.0, **given):
+    segments = made_segments(1, zh=zh, **given)
+    working = at_rest(segments, curves, state=states(1, **state or {}), hail=np.full(1, hail))
+    return model.predict(segments, working, curves)
+
+
+@pytest.mark.parametrize(
+    ("zh", "state", "factor", "added"),
+    [
+        (20, {"light": 0.1}, 1.1, 0),
+        (20, {"heavy": 0.1}, 1, 0),
+        (45, {"light": 0.1}, 1, 0),
+        (45, {"heavy": 0.1}, 1.1, 0),
+        (35, {"size": 0.2}, 1, 0.2),
+    ],
+)
+def test_the_drop_size_departs_from_the_usual_as_its_states_say(zh, state, factor, added, curves):
+    usual = curves.usual_zdr(np.array([zh]))
+    assert predicted(curves, zh, state).size.value == pytest.approx(factor * usual + added)
+
+
+@pytest.mark.parametrize("name", ["kdp", "shape", "small_shape"])
+def test_a_factor_on_kdp_moves_the_rate_the_same_way_but_less(name, curves):
+    plain, moved = predicted(curves, 25), predicted(curves, 25, {name: 0.2})
+    step = 0.2 * np.exp(-plain.size.value / assume.SMALL_DROP_ZDR * (name == "small_shape"))
+    assert moved.log_kdp.value - plain.log_kdp.value == pytest.approx(step)
+    power = assume.KDP_IN_RATE if name == "kdp" else assume.SHAPE_IN_RATE
+    assert moved.log_rate.value - plain.log_rate.value == pytest.approx(power * step)
+
+
+def test_the_radars_faults_add_to_what_it_measures(curves):
+    """An offset of Z_dr is in the radar, so it weighs more where the drops look rounder."""
+    plain = predicted(curves, 35, level=0.5)
+    moved = predicted(curves, 35, {"ripple": 2, "zdr_bias": 0.3}, level=0.5)
+    assert moved.phase.value - plain.phase.value == pytest.approx(2)
+    assert moved.zdr.value - plain.zdr.value == pytest.approx(0.6)
+
+
+def test_wet_ice_is_brighter_and_loses_more_than_its_rain(curves):
+    rain = predicted(curves, 40)
+    snow = predicted(curves, 40 + assume.BRIGHT_BAND, melting=1)
+    hail = predicted(curves, 40, hail=0.5)
+    assert snow.zh.value == pytest.approx(40) and hail.delta == pytest.approx(rain.delta / 2)
+    for wet, more in ((snow, assume.MELTING_ALPHA), (hail, assume.HAIL_ALPHA / 2)):
+        assert wet.rises[1].value == pytest.approx((1 + more) * rain.rises[1].value)
+
+
+def test_the_slope_of_zdr_in_hail_is_its_difference(curves):
+    low, middle, high = (predicted(curves, 60, {"hail": h}) for h in (0.15, 0.2, 0.25))
+    change = states(1, hail=0.1)
+    assert middle.zdr.at(change) - middle.zdr.value == pytest.approx(
+        high.zdr.value - low.zdr.value, rel=0.05
+    )
+
+
+def test_roundness_is_judged_on_the_corrected_fields(curves):
+    """Rain of 58 dBZ with 55% of its usual Z_dr, behind losses and offsets."""
+    zdr = 0.55 * curves.usual_zdr(np.array([58.0]))
+    segments = made_segments(1, zh=58 - 6 - 1 - 3, zdr=zdr - 1 - 0.2 + 0.5)
+    state = states(1, pia=6, pida=1, zh_bias=-3, zdr_bias=0.5, hail=0.1)
+    losses = {"loss": np.array([2.0]), "differential_loss": np.array([0.4])}
+    working = at_rest(segments, curves, state=state, hail=np.ones(1), **losses)
+    assert model.total_zh(segments, working) == pytest.approx(58)
+    assert model.hail_share(working) == pytest.approx(0.1 + assume.HAIL_SHARE)
+    evidence = (58 - assume.HAIL_ZH) ** 2 * 0.5
+    lacking = 0.45 * evidence / (evidence + assume.HAIL_EVIDENCE)
+    expected = np.interp(lacking, assume.HAIL_ROUNDNESS, (0, 1))
+    assert 0 < expected < 1 and model.roundness(segments, working, curves) == pytest.approx(
+        expected
+    )
+    unsized = replace(segments, zdr_variance=np.full(1, np.inf))
+    assert model.roundness(unsized, working, curves) == 0
+
+
+def test_the_spread_of_drop_sizes_follows_the_tables_scatter(curves, fitted):
+    zh = np.array([5.0, 30, 50])
+    usual, scatter = curves.usual_zdr(zh), fitted("X")["zdr_zh_cubic"].error / 0.798
+    relative = (curves.zdr_spread(zh) - assume.LEAST_ZDR_SPREAD) / usual
+    halved = assume.ZDR_SPREAD_KNEE / (assume.ZDR_SPREAD_KNEE + usual)
+    assert relative == pytest.approx(assume.ZDR_SPREAD_GAIN * scatter * halved, rel=1e-3)
+
+
+def test_the_least_rate_is_a_share_of_the_usual_and_stops_at_the_brightest_rain(curves, fitted):
+    table = fitted("X")
+    usual = table["rate_zh_zdr_quartic"](zh=40, zdr=table["zdr_zh_cubic"](zh=40))
+    least = curves.least_rate(np.array([40.0, 60, 75]))
+    assert least[0] == pytest.approx(assume.LEAST_RATE * usual, rel=0.01) and least[2] <= least[1]
+
+
+def test_slopes_are_per_db_of_zh(curves):
+    zh = np.array([20.0, 40])
+    difference = curves.usual_zdr(zh + 1) - curves.usual_zdr(zh - 1)
+    assert curves.usual_zdr.slopes[curves.usual_zdr.place(zh)] == pytest.approx(
+        difference / 2, 0.03
+    )
+
+
+def test_a_relation_that_states_no_range_is_held_to_that_of_rain(fitted):
+    table = fitted("X")
+    bare = {name: replace(table[name], ranges={}, spans={}) for name in RELATIONS}
+    found = RainCurves.of(fitting.Coefficients(bare, 9.4))
+    assert found.largest_zdr == 4 and np.ptp(found.delta(np.array([4.01, 7]))) == 0
+    assert np.ptp(found.usual_zdr(np.array([60.1, 75]))) == 0
+    assert found.dm(np.array([0.3])) == pytest.approx(table["dm_zdr"](zdr=0.3), rel=0.002)
+    empty = bare | {"dm_zdr": replace(bare["dm_zdr"], ranges={"zdr": (1, 1)})}
+    with pytest.raises(PolrainError, match="dm_zdr is not defined"):
+        RainCurves.of(fitting.Coefficients(empty, 9.4))

@@ -7,9 +7,7 @@ import pytest
 from made_rays import KM, full, usual_rain
 from scipy import signal, stats
 
-from polrain.retrieval.consistent import (
-    noise,
-)
+from polrain.retrieval.consistent import noise
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.track import Track, ramp
 
@@ -108,3 +106,51 @@ def test_the_noise_of_each_field_is_measured_and_so_is_what_smoothing_leaves(cur
 def test_the_smoother_of_a_field_keeps_a_run_that_has_no_weight():
     values, joined = np.full(20, 7.0), np.arange(20) > 0
     assert noise._whittaker(values, np.zeros(20), joined, 1, 5.0) == pytest.approx(7, rel=1e-4)
+
+
+def test_a_profile_that_may_not_fall_lies_between_its_bounds():
+    track = Track.of(np.array([0, 1, 2, 3, 5, 10, 11]), 10, 0.5)
+    assert track.rising(np.array([-2.0, 6, 2, 8, 900, 1, 3])).tolist() == [0, 4, 4, 8, 900, 1, 3]
+    assert track.joined.tolist() == [False, True, True, True, False, False, True]
+
+
+@pytest.mark.parametrize(("spacing", "gates"), [(0.03, 9), (0.25, 2)])
+def test_the_correlation_is_sought_over_the_length_of_a_pulse(spacing, gates):
+    """A running mean of n gates has the correlation 1 - lag / n. Large sweeps are sampled."""
+    track, white = full(100, 700, spacing), np.random.default_rng(10).normal(0, 3, 70_000)
+    found = noise.Correlation.of(signal.lfilter(np.ones(gates), 1, white), track)
+    assert found.by_lag == pytest.approx(1 - np.arange(1, gates) / gates, abs=0.04)
+
+
+def test_a_correlation_needs_enough_gates_and_some_noise():
+    smooth = signal.lfilter([1, 1, 1], 1, np.random.default_rng(11).normal(0, 0.1, 400))
+    assert noise.Correlation.of(smooth, full(1, 400)).inflation > 2
+    assert noise.Correlation.of(smooth[:250], full(1, 250)).inflation == 1
+    assert noise.Correlation.of(np.arange(400) % 2.0, full(1, 400)).inflation == 1
+    assert noise.Correlation.of(smooth[:5], full(1, 5)).inflation == 1
+
+
+def test_the_local_noise_follows_a_noisy_stretch():
+    spread = np.where(np.abs(np.arange(1000) - 500) < 30, 6.0, 1.0)
+    values = (spread * np.random.default_rng(12).standard_normal((30, 1000))).ravel()
+    found = noise.local_variance(values, full(30, 1000), WHITE, 0.5, 3).reshape(30, -1).mean(axis=0)
+    assert found[[100, 900]] == pytest.approx(1, rel=0.3) and 18 < found[500] < 36
+
+
+def test_a_large_sweep_is_sampled_in_whole_rays_from_all_round():
+    track = full(100, 50)
+    sample = noise._some_rays(np.arange(5000), track, 1001)
+    rays, gates = np.unique(track.ray[sample], return_counts=True)
+    assert rays.tolist() == list(range(0, 100, 5)) and set(gates) == {50}
+    assert len(noise._some_rays(np.arange(5000), track, 5001)) == 5000
+
+
+@pytest.mark.parametrize("spread", [0.15, 0.6])
+def test_a_random_walk_in_noise_is_smoothed_nearly_as_well_as_by_wieners_filter(spread):
+    """With steps of variance q and noise of 1, the least error is √(q / (q + 4))."""
+    random, track = np.random.default_rng(13), full(1, 7000)
+    true = np.cumsum(random.normal(0, spread, 7000))
+    noisy = true + random.standard_normal(7000)
+    found, _ = noise.denoised(noisy, np.ones(7000), track, WHITE, np.ones(7000, dtype=bool))
+    best = np.sqrt(spread**2 / (spread**2 + 4))
+    assert np.mean((found - true) ** 2) < 1.15 * best

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import KM, usual_rain
+from made_rays import KM, states, usual_rain
 
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import (
-    results,
-)
+from polrain.retrieval.consistent import results
+from polrain.retrieval.consistent.estimation import Variances, estimate
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import segments_of
+from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.sweep import Given, solve
 
 
@@ -109,3 +109,78 @@ def test_the_error_of_kdp_in_ice_is_its_prior_far_from_any_phase(cells, curves):
     assert unseen["KDP_ERROR"][:, 290] == pytest.approx(prior, rel=0.15)
     assert (seen["KDP_ERROR"][:, 150] < prior / 2).all()
     assert seen["KDP"][:, 150] == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def altered(cells, curves):
+    """The gates' fields over those of the exact solution, when something in it is changed."""
+    gates = gates_of(cells[1], slice(0, 3), curves)
+    segments = segments_of(gates, curves)
+    first = Shared.first_guess(3, gates.light_rain, (True, True))
+    (solution,), common = estimate([segments], first, curves)
+
+    def fields(state=(), variances=(), **working):
+        count = len(segments.zh)
+        working = {name: np.broadcast_to(value, count) for name, value in working.items()}
+        working["state"] = solution.working.state + states(count, **dict(state))
+        spread = Variances(*solution.variances)
+        spread = spread._replace(**{name: getattr(spread, name) + more for name, more in variances})
+        own = solution._replace(
+            working=solution.working._replace(**working), variances=np.array(spread)
+        )
+        return results.at_gates(gates, segments, own, common, curves)
+
+    return fields
+
+
+@pytest.mark.parametrize(
+    ("state", "in_rate", "in_dm"),
+    [
+        ("kdp", assume.KDP_IN_RATE, assume.KDP_IN_DM),
+        ("shape", assume.SHAPE_IN_RATE, assume.SHAPE_IN_DM),
+    ],
+)
+def test_only_a_share_of_unusual_kdp_is_taken_for_rain(state, in_rate, in_dm, altered):
+    plain, unusual = altered(), altered({state: 0.2})
+    np.testing.assert_allclose(np.log(unusual["RATE"] / plain["RATE"]), 0.2 * (in_rate - 1))
+    np.testing.assert_allclose(np.log(unusual["DM"] / plain["DM"]), 0.2 * in_dm)
+
+
+def test_independent_errors_add_in_squares(altered, curves):
+    plain = altered()
+    wider = altered(variances={"kdp": 0.09, "pia": 0.25, "zh_bias": 4.0}.items())
+    for name, added in (("PIA_ERROR", 0.25), ("BLOCKAGE_ERROR", 4.0)):
+        np.testing.assert_allclose(wider[name] ** 2 - plain[name] ** 2, added, rtol=0.01)
+    least = assume.LEAST_KDP_ERROR * curves.kdp_scale
+    before, after = ((own["KDP_ERROR"] - least) / own["KDP"] for own in (plain, wider))
+    np.testing.assert_allclose(after**2 - before**2, 0.09, rtol=0.01)
+
+
+def test_the_error_of_the_rate_is_the_upper_side_of_a_log_normal_one(altered):
+    plain, wider = altered(), altered(variances=[("log_rate", 0.16)])
+    before, after = (np.log1p(own["RATE_ERROR"] / own["RATE"]) for own in (plain, wider))
+    np.testing.assert_allclose(after**2 - before**2, 0.16)
+    unknown = altered(variances=[("log_rate", 100)])
+    np.testing.assert_allclose(unknown["RATE_ERROR"], 2 * unknown["RATE"])
+
+
+def test_the_error_of_dm_is_that_of_zdr_through_the_relation(altered, cells, curves):
+    plain, wider = altered(), altered(variances=[("size", 0.04)])
+    zdr = (cells[1].zdr + cells[0]["PIDA"]).ravel()
+    slope = (curves.dm(zdr + 0.1) - curves.dm(zdr - 0.1)) / 0.2
+    added = wider["DM_ERROR"] ** 2 - plain["DM_ERROR"] ** 2
+    np.testing.assert_allclose(added, 0.04 * slope**2, rtol=0.05)
+
+
+@pytest.mark.parametrize("hail", [0.0, 0.4, 0.6])
+def test_hail_is_flagged_when_likely_and_has_no_delta(hail, altered):
+    plain, found = altered(), altered(hail=hail)
+    assert (((found["FLAG"] & Flag.HAIL) > 0) == (hail > 0.5)).all()
+    np.testing.assert_allclose(found["DELTA"], (1 - hail) * plain["DELTA"], 0.03, 0.002)
+
+
+def test_no_rain_is_given_less_than_a_few_giant_drops_would(altered, cells, curves):
+    found = altered(kdp=1e-9)
+    zh = (cells[1].zh + cells[0]["PIA"]).ravel()
+    np.testing.assert_allclose(found["RATE"], curves.least_rate(zh), rtol=0.02)
+    assert (found["FLAG"] & Flag.EXTRAPOLATED).all()

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from made_rays import KM, SIZE, usual_rain
 from scipy import integrate, stats
+from scipy.special import expit, logit
 
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import (
-    shared,
-)
+from polrain.retrieval.consistent import shared
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.sweep import Given, solve
@@ -99,3 +98,81 @@ def test_an_offset_of_zh_is_not_taken_for_one_of_zdr(curves):
     common = solve(replace(rays, zh=rays.zh - 4), Given(), curves)[1]
     assert common.mean[State.ZH_BIAS] == pytest.approx(-4, abs=0.7)
     assert common.mean[State.ZDR_BIAS] == pytest.approx(0, abs=0.07)
+
+
+def test_the_first_guess_takes_the_offset_of_light_rain_unless_one_was_given():
+    light = LightRain(1.0, 0.15)
+    sought, given = (shared.Shared.first_guess(2, light, (False, known)) for known in (False, True))
+    kept = assume.UNCALIBRATED_ZDR**2 / (assume.UNCALIBRATED_ZDR**2 + 0.15**2)
+    assert sought.mean[State.ZDR_BIAS] == pytest.approx(kept) and not given.mean.any()
+    for state, spread, floor in (
+        (State.ZH_BIAS, assume.ZH_OFFSET_SCALE, assume.ZH_OFFSET_FLOOR),
+        (State.ZDR_BIAS, assume.UNCALIBRATED_ZDR, assume.ZDR_OFFSET_FLOOR),
+    ):
+        assert sought.offset(state)[1] == pytest.approx(np.hypot(spread, floor))
+
+
+def test_each_ray_starts_about_the_shared_states_and_a_blocked_one_more_loosely():
+    first = shared.Shared.first_guess(2, LightRain(0, 0.1), (False, False))
+    first = replace(first, blocked=np.array([0, 1.0]), blockage=np.array([0, 7.0]), start_spread=3)
+    mean, variance = first.start(np.arange(2))
+    assert mean[:, State.ZH_BIAS].tolist() == [0, -7]
+    spreads = {
+        State.PHASE: (3, 0),
+        State.ZH_BIAS: (assume.RAY_ZH_SPREAD, assume.BLOCKED_ZH_SPREAD),
+        State.ZDR_BIAS: (assume.RAY_ZDR_SPREAD, assume.BLOCKED_ZDR_SPREAD),
+        State.ALPHA: (assume.RAY_ALPHA_SPREAD, 0),
+        State.BETA: (assume.RAY_BETA_SPREAD, 0),
+    }
+    for state, (clear, added) in spreads.items():
+        assert np.sqrt(variance[:, state]) == pytest.approx([clear, np.hypot(clear, added)])
+
+
+def test_the_prior_of_the_offset_of_zh_gives_way_to_a_large_one():
+    """Cauchy's prior is solved with the variance (s² + x²) / 2, where x² is its expected value."""
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (False, True))
+    mean = np.zeros(SIZE)
+    mean[State.ZH_BIAS] = 5
+    found = shared.improved(replace(first, mean=mean), evidence_of(State.ZH_BIAS, [0.0], 2.0))
+    variance = assume.ZH_OFFSET_SCALE**2 + 25 / 2
+    assert found.mean[State.ZH_BIAS] == pytest.approx(5 * variance / (variance + 4))
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_no_evidence_moves_a_shared_state_too_far_at_once(side):
+    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (False, True))
+    offset = shared.improved(first, evidence_of(State.ZH_BIAS, [30 * side], 0.1))
+    assert offset.mean[State.ZH_BIAS] == pytest.approx(side * assume.LARGEST_ZH_STEP)
+    alpha = shared.improved(first, evidence_of(State.ALPHA, [side], 0.01))
+    assert alpha.mean[State.ALPHA] == pytest.approx(side * assume.FARTHEST * assume.ALPHA_SPREAD)
+
+
+def test_an_offset_of_the_whole_sweep_is_no_blockage_of_its_rays():
+    first = shared.Shared.first_guess(10, LightRain(0, 0.1), (False, True))
+    mean = np.zeros(SIZE)
+    mean[State.ZH_BIAS] = -3
+    found = shared.improved(replace(first, mean=mean), evidence_of(State.ZH_BIAS, [-3] * 10, 0.6))
+    assert found.mean[State.ZH_BIAS] == pytest.approx(-6, abs=0.1) and found.blocked.max() < 0.03
+
+
+def test_a_ray_without_echo_is_likelier_blocked_between_blocked_ones():
+    first = shared.Shared.first_guess(5, LightRain(0, 0.1), (True, True))
+    evidence = evidence_of(State.ZH_BIAS, [-9, -9], 0.5)._replace(rays=np.array([0, 2]))
+    found = shared.improved(first, evidence)
+    alone = expit(logit(assume.BLOCKED_SHARE) + assume.MOST_EVIDENCE)
+    neighbours = np.array([2 * alone, alone + assume.BLOCKED_SHARE, assume.BLOCKED_SHARE])
+    odds = logit(assume.BLOCKED_SHARE) + assume.SECTOR_ODDS * neighbours
+    assert found.blocked[[1, 3, 4]] == pytest.approx(expit(odds))
+    # An exponential prior moves the mean of a normal likelihood by its variance over the scale.
+    variance = 0.25 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2
+    loss = found.blockage[0] / found.blocked[0]
+    assert loss == pytest.approx(9 - variance / assume.USUAL_BLOCKAGE, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rays", "error", "is_found"), [(5, 7.0, True), (4, 1.0, False), (9, 9.0, False)]
+)
+def test_the_spread_of_first_phases_needs_enough_rays_that_show_theirs(rays, error, is_found):
+    first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (True, True))
+    found = shared.improved(first, evidence_of(State.PHASE, np.zeros(rays), error))
+    assert found.start_spread == assume.START_SPREADS[0 if is_found else 1]
