@@ -200,3 +200,11 @@ def test_unfolding_follows_a_core_of_15_degrees_per_km_across_a_gap(fold):
     raw[200:210] = NAN
     found = retrieval.unfold(raw, 0.1, fold=fold)
     np.testing.assert_allclose(found, true + 0 * raw, atol=1e-9)
+
+
+@pytest.mark.parametrize("slope", [0, 20])
+@pytest.mark.parametrize(("jitter", "steady"), [(4, True), (9, False)])
+def test_the_texture_of_the_phase_does_not_count_its_slope(slope, jitter, steady):
+    """Steps of ±2 jitter in turn are those of noise with a deviation of about 1.5 jitter."""
+    phase = slope * np.arange(15.0) + jitter * (-1) ** np.arange(15)
+    assert (retrieval.good_gates(phase, 0.1, fold=360, max_texture=10) == steady).all()

@@ -196,3 +196,24 @@ def test_the_end_of_a_ray_is_its_last_gate_unless_that_is_wild(off, kept):
     line = 2.0 * np.arange(30)[None]
     line[0, 0] += off
     assert np.ravel(rays.end_values(line, 5, 3)).tolist() == [off if kept else 0, 58]
+
+
+@pytest.mark.parametrize("tilt", [-70, -45, 20, 45])
+@pytest.mark.parametrize("ellipticity", [-15, 0, 25])
+def test_the_optimal_polarisation_of_like_drops_is_their_own_basis(tilt, ellipticity):
+    """Drops without canting have no cross-polar power along their axes, in whatever basis."""
+    upright = retrieval.covariance_from(2, -300)
+    columns = np.eye(9).reshape(9, 3, 3)
+    into_basis = change_basis(columns, tilt, ellipticity).reshape(9, 9).T
+    seen = np.linalg.solve(into_basis, upright.ravel()).reshape(3, 3)
+    assert retrieval.canting_mean(seen).value == pytest.approx(tilt, abs=1e-6)
+
+
+def test_canting_is_found_gate_by_gate_in_a_whole_sweep():
+    widths = np.array([[5.0, 10, 15], [20, 25, 8]])
+    ldr = np.radians(widths) ** 2 * (1 - 10**-0.1) ** 2
+    matrices = retrieval.covariance_from(2, 10 * np.log10(ldr))
+    for method in ("rho4", "optimal"):
+        one_by_one = [retrieval.canting_width(m, method).value for m in matrices.reshape(6, 3, 3)]
+        assert retrieval.canting_width(matrices, method).value.ravel() == pytest.approx(one_by_one)
+    assert np.ptp(retrieval.canting_width(matrices).value) > 10

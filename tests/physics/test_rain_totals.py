@@ -116,3 +116,10 @@ def test_the_lag_is_sought_within_ten_minutes_given_three_sweeps(sweeps, late, l
     minutes, scan = np.arange(-30, 60), Scan(90, 0, 20)
     scans = [rain(5 * n, 50.0 + 5 * n, scan) for n in range(sweeps)]
     assert retrieval.compare_gauges(scans, gauge(minutes, 50.0 + minutes - late)).lag == lag
+
+
+def test_the_map_of_a_sector_scan_is_empty_outside_it():
+    quarter = Scan(np.arange(5, 90, 10), 0, 20)
+    found = retrieval.accumulate([rain(m, scan=quarter) for m in (0, 10)]).rainfall
+    assert found.sel(x=600, y=600, method="nearest") == pytest.approx(1)
+    assert found.sel(x=-600, y=-600, method="nearest").isnull()

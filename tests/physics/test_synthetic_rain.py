@@ -250,3 +250,9 @@ def test_a_pooled_climate_has_drops_as_large_as_any_of_its_records():
     spectra = climates.climate("pooled", 8000)
     reached = spectra.diameter[spectra.concentration.any(axis=0)].max()
     assert min(largest.values()) < reached <= max(largest.values())
+
+
+def test_the_size_of_a_spectrum_is_judged_apart_from_its_rain_rate():
+    rate = np.linspace(-1, 1, 5)
+    own = np.array([1.0, -4, 6, -4, 1])  # orthogonal to a constant and to the rate
+    np.testing.assert_allclose(matching._residual(3 + 2 * rate + own, rate), own)

@@ -208,3 +208,22 @@ def test_a_table_fitted_at_an_elevation_gives_the_rain_of_that_elevation():
 def test_a_typed_table_that_is_merged_keeps_the_others_frequency(fitted):
     typed = fitting.Coefficients.from_values({"ah_kdp": {"alpha": 0.3}})
     assert (typed | fitted("X")).frequency == (fitted("X") | typed).frequency == 9.4
+
+
+@pytest.mark.parametrize(("rise", "sign"), [(-1.2, -1), (-0.4, 0), (0.4, 0), (1.2, 1)])
+def test_the_rays_together_must_turn_by_20_degrees_to_show_a_sign(rise, sign):
+    phase = np.tile(np.linspace(0, rise, 400), (30, 1))
+    assert sign_of_phase(phase, 0.1, np.full(phase.shape, 40.0), fold=360) == sign
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"terms": {"b": "kdp", "c": "zdr"}},
+        {"terms": {"b": "kdp"}, "form": "sum"},
+        {"terms": {"b": "kdp"}, "factor": "z"},
+    ],
+)
+def test_only_a_plain_power_law_has_an_inverse(settings):
+    with pytest.raises(PolrainError, match="only a power law of one term"):
+        fitting.Relation("mine", "rain_rate", inverse=True, **settings)
