@@ -4,7 +4,7 @@ import gc
 import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ from polrain.glossary import one_frequency
 from polrain.io import formats, scans, volumes
 from polrain.io.writing import check_name, write_file
 from polrain.retrieval import Flag, defaults, products
-from polrain.retrieval.fields import stated_frequency
+from polrain.retrieval.fields import Incomplete, stated_frequency
 from polrain.retrieval.gauges import GaugeComparison
 from polrain.retrieval.sectors import check_sector
 
@@ -63,11 +63,8 @@ class Recipe:
             check_sector(sector)
         wanted = self.settings.get("products", ())
         products.resolve([wanted] if isinstance(wanted, str) else wanted, ())
-        try:  # process checks its settings before it looks for sweeps
+        with suppress(Incomplete):  # process checks its settings before it looks for sweeps
             retrieval.process(xarray.DataTree(), self.band, self.coefficients, **self.settings)
-        except PolrainError as error:
-            if "has no sweeps" not in str(error):
-                raise
 
     def apply(
         self, paths: list[Path], progress: Progress | None = None

@@ -14,8 +14,8 @@ def option(panel: str | None, help: str, *names: str) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=panel)
 
 
-RADAR, MODEL, READING, TABLES = "Radar", "Drop model", "Reading", "Plain tables"
-QUALITY, CHAIN, PRODUCTS = "Quality control (give off to disable a rule)", "Correction", "Products"
+RADAR, MODEL, READING = "Radar", "Drop model", "Reading"
+CHAIN, PRODUCTS = "Correction", "Products"
 GAUGES, MAP = "Times in the gauges' table", "Rainfall map"
 
 

@@ -17,6 +17,15 @@ BEAM = ("radar_beam_width_h", "radar_beam_width_v")
 SAME_ANGLE = 0.15  # degrees, within which two sweeps are at one elevation
 
 
+def with_site(node: "DataTree") -> "Dataset":
+    """A volume's sweep, with the position and frequency that the volume's root holds."""
+    sweep, root = node.to_dataset(), node.root
+    site = (*SITE, "frequency")
+    return sweep.assign_coords(
+        {n: root[n].variable for n in site if n in root.variables and n not in sweep.variables}
+    )
+
+
 def sweeps_of(data: "Dataset | DataTree") -> dict[str, "Dataset"]:
     """The sweeps by name, each with the position and frequency that the volume's root holds."""
     import xarray
@@ -26,12 +35,7 @@ def sweeps_of(data: "Dataset | DataTree") -> dict[str, "Dataset"]:
     if not isinstance(data, xarray.DataTree):
         raise PolrainError(f"give an xarray Dataset or DataTree, not {type(data).__name__}")
     nodes = {data.name or "sweep_0": data} if "range" in data.dims else data.children
-    root, sweeps = data.root, {}
-    for name, node in nodes.items():
-        if "range" in node.dims:
-            sweep = node.to_dataset()
-            lacking = set(root.variables) & {*SITE, "frequency"} - set(sweep.variables)
-            sweeps[name] = sweep.assign_coords({n: root[str(n)].variable for n in lacking})
+    sweeps = {name: with_site(node) for name, node in nodes.items() if "range" in node.dims}
     if not sweeps:
         raise PolrainError("the volume has no sweeps")
     return sweeps

@@ -12,6 +12,7 @@ from polrain.errors import PolrainError, choose, doubt, doubts, naming, within
 from polrain.fitting import Coefficients
 from polrain.fitting.coefficients import check_band
 from polrain.geometry import beam_height
+from polrain.io.volumes import with_site
 from polrain.retrieval import defaults, differential, earlier, products
 from polrain.retrieval.classic import classic_correction
 from polrain.retrieval.consistent import curves
@@ -163,15 +164,6 @@ def process(
     return _volume(sweep, settings, progress)
 
 
-def with_site(node: "DataTree") -> "Dataset":
-    """A volume's sweep, with the position and frequency that the volume's root holds."""
-    sweep, root = node.to_dataset(), node.root
-    site = ("latitude", "longitude", "altitude", "frequency")
-    return sweep.assign_coords(
-        {n: root[n].variable for n in site if n in root.variables and n not in sweep.variables}
-    )
-
-
 def _volume(
     volume: "DataTree", settings: _Settings, progress: Callable[[int, int], None] | None
 ) -> "DataTree":
@@ -194,7 +186,7 @@ def _volume(
         if progress:
             progress(done, len(names))
     if len(skipped) == len(names):
-        raise PolrainError(
+        raise Incomplete(
             next((f"{n}: {why}" for n, why in skipped.items()), "the volume has no sweeps")
         )
     return result

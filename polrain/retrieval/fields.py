@@ -26,7 +26,7 @@ _CORRECTED_TWICE = {
 
 
 class Incomplete(PolrainError):
-    """The sweep lacks reflectivity or phase."""
+    """The sweep lacks reflectivity or phase, or the volume has no sweep with both."""
 
 
 @dataclass(frozen=True)
