@@ -11,7 +11,8 @@ from scipy.optimize import curve_fit
 from polrain import disdrometer, fitting
 from polrain.arrays import runs
 from polrain.disdrometer.events import EVENT_GAP
-from polrain.fitting import ensemble, fitter
+from polrain.fitting import ensemble
+from polrain.fitting.samples import derive, ensemble_sample, rainy_sample
 from polrain.fitting.solvers import Curve
 from polrain.forward import Model
 
@@ -20,12 +21,12 @@ SAMPLES, TIMED = 1000, 20  # the peer is timed on some samples, and scaled to al
 
 def peer(radar, fitted):
     """Each relation's own curve in linear space, started from the full fit."""
-    own, random, total = fitter.rainy_sample(radar, EVENT_GAP, []), np.random.default_rng(0), 0
+    own, random, total = rainy_sample(radar, EVENT_GAP, []), np.random.default_rng(0), 0
     for name, relation in fitting.RELATIONS.items():
-        fitter.derive(own, fitted[name])
+        derive(own, fitted[name])
         if relation.form == "spread":
             continue
-        sample = fitter.ensemble_sample(Model("X"), 0, relation.name) if relation.ensemble else own
+        sample = ensemble_sample(Model("X"), 0, relation.name) if relation.ensemble else own
         curve, rows = Curve.over(relation, sample.data, len(sample.event))
         theta = np.array(list(fitted[name].parameters.values()))
         theta[0] = np.log(theta[0]) if relation.form == "power" else theta[0]

@@ -10,8 +10,8 @@ from polrain.fitting import solvers, uncertainty
 from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.expressions import Variables
 from polrain.fitting.fitted import Fit
-from polrain.fitting.fitter import Sample
 from polrain.fitting.relation import SPREAD, Relation
+from polrain.fitting.samples import Sample
 from polrain.fitting.solvers import Curve
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from polrain.arrays import FloatArray, floats
 from polrain.errors import PolrainError
-from polrain.fitting import fitter
 from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.coefficients import Coefficients, check_band
 from polrain.fitting.expressions import Variables, evaluate
 from polrain.fitting.fitted import Fit
 from polrain.fitting.relation import SPREAD
+from polrain.fitting.samples import sample_for
 
 RAIN_CLASSES = (1.0, 5.0, 20.0)  # mm/h
 COLUMNS = ["relation", "quantity", "rain_class", "spectra", "bias", "error"]
@@ -50,7 +50,7 @@ def bias_by_class(
     if limits.ndim > 1 or not limits.size or not (np.diff(limits, prepend=0) > 0).all():
         raise PolrainError("edges must be rain rates above 0 mm/h, in rising order")
     labels = class_names(limits.tolist())
-    sample = fitter.sample_for(coefficients, radar)
+    sample = sample_for(coefficients, radar)
     group = np.digitize(sample.data["rain_rate"], limits)
     rows = []
     for fit in coefficients.values():

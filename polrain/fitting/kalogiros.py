@@ -8,11 +8,12 @@ import pandas as pd
 from polrain.disdrometer import Spectra
 from polrain.disdrometer.events import EVENT_GAP
 from polrain.errors import PolrainError, naming, whole
-from polrain.fitting import chains, ensemble, fitter
+from polrain.fitting import chains, ensemble, fitter, single
 from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.coefficients import Coefficients
 from polrain.fitting.expressions import evaluate
 from polrain.fitting.fitted import Fit
+from polrain.fitting.samples import Sample, rainy_sample
 from polrain.forward import LinearShape, Model
 from polrain.forward.model import changed
 
@@ -57,14 +58,14 @@ def refit_kalogiros(
     radar = model.simulate(spectra)
     table = fitter.fit(radar, RAIN, bootstrap=bootstrap, seed=whole("seed", seed), model=model)
     thinned = spectra[:: -(-len(spectra) // MOST_SPECTRA)]
-    sample = fitter.rainy_sample(_under_linear_shapes(thinned, model), EVENT_GAP, [])
+    sample = rainy_sample(_under_linear_shapes(thinned, model), EVENT_GAP, [])
     fits = dict(table.fits)
     for name in ESTIMATORS:
         relation = replace(RELATIONS[name], where=POLARISED, ensemble=False)
         with naming(name):
-            fit = fitter.fit_one(relation, sample, None, bootstrap, seed)
+            fit = single.fit_one(relation, sample, None, bootstrap, seed)
         fits[name] = replace(fit, note="; ".join(filter(None, [REFITTED, fit.note])))
-    own = fitter.rainy_sample(radar, EVENT_GAP, [])
+    own = rainy_sample(radar, EVENT_GAP, [])
     chained = {name: _with_chain_error(fit, fits, own) for name, fit in fits.items()}
     return replace(table, fits=chained)
 
@@ -87,7 +88,7 @@ def _under_linear_shapes(spectra: Spectra, model: Model) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def _with_chain_error(fit: Fit, fits: dict[str, Fit], sample: fitter.Sample) -> Fit:
+def _with_chain_error(fit: Fit, fits: dict[str, Fit], sample: Sample) -> Fit:
     if fit.name == "slope_ratio_zdr":
         return fit
     found = chains.estimate(fit, sample.data, lambda quantity: fits[_FEEDERS[quantity]])

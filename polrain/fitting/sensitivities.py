@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from polrain.disdrometer import Spectra
+from polrain.disdrometer.events import EVENT_GAP
 from polrain.errors import PolrainError, choose, doubt
-from polrain.fitting import fitter
+from polrain.fitting import fitter, single
 from polrain.fitting.catalogue import RELATIONS
 from polrain.fitting.coefficients import Coefficients, check_band
 from polrain.fitting.fitted import Fit
 from polrain.fitting.relation import Relation
+from polrain.fitting.samples import Sample, check_columns, derive, ensemble_sample, rainy_sample
 from polrain.fitting.solvers import Unfit
 from polrain.forward.model import Model, changed, settings
 from polrain.forward.permittivity import COLDEST, WARMEST
@@ -74,17 +76,17 @@ def sensitivity(
     used = coefficients.provenance.get("settings", {})
     refit = partial(_refit, spectra, used.get("seed", 0), used.get("keep_spikes", False), wanted)
 
-    def afresh(relation: Relation, sample: Callable[[], fitter.Sample]) -> Fit:
+    def afresh(relation: Relation, sample: Callable[[], Sample]) -> Fit:
         stated = coefficients[relation.name].method if relation.name in coefficients else ""
         method = stated if stated in relation.possible_methods else None  # as for typed values
-        return fitter.fit_one(relation, sample(), method, 0, 0, hold_out=False)
+        return single.fit_one(relation, sample(), method, 0, 0, hold_out=False)
 
-    def from_base(source: str, relation: Relation, sample: Callable[[], fitter.Sample]) -> Fit:
+    def from_base(source: str, relation: Relation, sample: Callable[[], Sample]) -> Fit:
         if relation.name not in bases:
             raise Unfit(failures.get(relation.name, "the base cannot be fitted"))
         if relation.ensemble and source in ("shape", "canting"):  # the ensemble has its own
             return bases[relation.name]
-        return fitter.refit_one(relation, sample(), bases[relation.name])
+        return single.refit_one(relation, sample(), bases[relation.name])
 
     bases, failures = refit(model, afresh) if models and wanted else ({}, {})
     rows = []
@@ -111,24 +113,24 @@ def _refit(
     keep_spikes: bool,
     relations: list[Relation],
     model: Model,
-    fit_one: Callable[[Relation, Callable[[], fitter.Sample]], Fit],
+    fit_one: Callable[[Relation, Callable[[], Sample]], Fit],
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """The fits under a model, and the reason for each one that is absent."""
     try:
-        own = fitter.rainy_sample(model.simulate(spectra), fitter.EVENT_GAP, [], keep_spikes)
+        own = rainy_sample(model.simulate(spectra), EVENT_GAP, [], keep_spikes)
     except PolrainError as reason:  # such as a flatter shape outside the solver's range
         return {}, {relation.name: str(reason) for relation in relations}
 
-    def sample_of(relation: Relation) -> fitter.Sample:
-        sample = fitter.ensemble_sample(model, seed, relation.name) if relation.ensemble else own
-        fitter.check_columns(relation, sample, {})
+    def sample_of(relation: Relation) -> Sample:
+        sample = ensemble_sample(model, seed, relation.name) if relation.ensemble else own
+        check_columns(relation, sample, {})
         return sample
 
     fits, reasons = {}, {}
     for relation in fitter.resolve(relations):
         try:
             fits[relation.name] = fit_one(relation, partial(sample_of, relation))
-            fitter.derive(own, fits[relation.name])
+            derive(own, fits[relation.name])
         except Unfit as reason:
             reasons[relation.name] = str(reason)
     return fits, reasons

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from polrain import fitting
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.errors import PolrainError, naming
-from polrain.fitting import Fit, bands, fitter, wording
+from polrain.fitting import Fit, bands, wording
 from polrain.fitting.catalogue import DERIVED
 from polrain.fitting.expressions import evaluate
+from polrain.fitting.samples import Sample, ensemble_sample, sample_for
 from polrain.plot import canvas
 
 MOST_POINTS = 3000
@@ -51,15 +52,15 @@ def relation(fit: Fit, radar: pd.DataFrame, ax: Axes | None = None) -> Axes:
     declared = bands.relation_of(fit)
     with naming(fit.name):
         if declared.ensemble:
-            sample = fitter.ensemble_sample(radar.attrs.get("model", {}), 0, fit.name)
+            sample = ensemble_sample(radar.attrs.get("model", {}), 0, fit.name)
         else:
             earlier = [DERIVED[n] for n in declared.columns if n in DERIVED and n not in radar]
             fits = fitting.fit(radar, earlier, bootstrap=0) if earlier else fitting.Coefficients({})
-            sample = fitter.sample_for(fits, radar)
+            sample = sample_for(fits, radar)
         return draw(fit, sample, ax)
 
 
-def draw(fit: Fit, sample: fitter.Sample, ax: Axes | None) -> Axes:
+def draw(fit: Fit, sample: Sample, ax: Axes | None) -> Axes:
     """`relation`, for a sample that is at hand."""
     declared, data = bands.relation_of(fit), sample.data
     target = evaluate(fit.target, data)
@@ -78,7 +79,7 @@ def draw(fit: Fit, sample: fitter.Sample, ax: Axes | None) -> Axes:
 
 
 def _points_and_curve(
-    axes: Axes, fit: Fit, sample: fitter.Sample, target: FloatArray, rows: BoolArray
+    axes: Axes, fit: Fit, sample: Sample, target: FloatArray, rows: BoolArray
 ) -> None:
     shown = np.flatnonzero(rows)[_thinned(target[rows])]
     inputs, y = {name: sample.data[name][shown] for name in fit.inputs}, target[shown]
@@ -102,7 +103,7 @@ def _points_and_curve(
     _label(axes, fit, across, axis_name(fit.target))
 
 
-def _curve(axes: Axes, fit: Fit, sample: fitter.Sample, along: FloatArray) -> None:
+def _curve(axes: Axes, fit: Fit, sample: Sample, along: FloatArray) -> None:
     inputs = {fit.inputs[0]: along}
     axes.plot(along, fit(**inputs), color=canvas.FIT_COLOUR, lw=1.2, label=_equation(fit))
     limits = bands.curve_limits(fit, sample, **inputs)

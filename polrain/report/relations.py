@@ -12,10 +12,11 @@ from polrain.disdrometer.log import ReadLog
 from polrain.errors import PolrainError
 from polrain.files.folders import result_folder
 from polrain.files.output import PathLike, write_csv, write_table
-from polrain.fitting import Coefficients, Fit, bands, bias_by_class, fitter, wording
+from polrain.fitting import Coefficients, Fit, bands, bias_by_class, wording
 from polrain.fitting.coefficients import KIND, RADAR_NAME, TABLE_NAME, write_files
 from polrain.fitting.expressions import names
 from polrain.fitting.origin import check_same_model
+from polrain.fitting.samples import ensemble_sample, sample_for
 from polrain.plot import canvas, drops, relations
 from polrain.report import summary
 from polrain.report.page import Card, Page
@@ -107,7 +108,7 @@ def write(
 
 def _pictures(coefficients: Coefficients, radar: pd.DataFrame, every: bool) -> dict[str, bytes]:
     record = coefficients.provenance
-    own = fitter.sample_for(coefficients, radar, record["settings"]["event_gap"])
+    own = sample_for(coefficients, radar, record["settings"]["event_gap"])
     pictures = {}
     for name, fit in coefficients.items():
         if every or len(coefficients) <= MOST_DRAWN or name in wording.HEADLINE:
@@ -115,7 +116,7 @@ def _pictures(coefficients: Coefficients, radar: pd.DataFrame, every: bool) -> d
             if bands.relation_of(fit).ensemble:
                 if str(record["model"]["permittivity"]).startswith("function "):
                     continue  # the record cannot give the function back
-                sample = fitter.ensemble_sample(record["model"], record["settings"]["seed"], name)
+                sample = ensemble_sample(record["model"], record["settings"]["seed"], name)
             pictures[name] = _picture(partial(relations.draw, fit, sample))
     return pictures
 

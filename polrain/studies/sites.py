@@ -14,6 +14,8 @@ from polrain import fitting
 from polrain.disdrometer import Spectra
 from polrain.errors import PolrainError, doubt, naming
 from polrain.fitting import Relation, fitter
+from polrain.fitting.samples import rainy_sample
+from polrain.fitting.solvers import Unfit
 from polrain.forward.model import Model, settings
 from polrain.glossary import band_of
 from polrain.studies import schema
@@ -111,7 +113,7 @@ def _fit_case(
     """Events are found site by site: rain at one time in two places is two events."""
     tables, events = [], 0
     for spectra in sites:
-        sample = fitter.rainy_sample(model.simulate(spectra), options["event_gap"], [])
+        sample = rainy_sample(model.simulate(spectra), options["event_gap"], [])
         tables.append(pd.DataFrame({**sample.data, "event": sample.event + events}))
         if sample.doubt:
             doubt(sample.doubt)
@@ -119,7 +121,7 @@ def _fit_case(
     radar = pd.concat(tables, ignore_index=True)
     try:
         fitted = fitting.fit(radar, relations, model=model, **options)
-    except fitter.Unfit as reason:
+    except Unfit as reason:
         return {"rows": [], "notes": [str(reason)]}
     notes = [f"{name} is not fitted: {why}" for name, why in fitted.skipped.items()]
     used = radar[radar["kdp"] > 0]

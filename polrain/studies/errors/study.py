@@ -15,7 +15,7 @@ from polrain.disdrometer.events import rain_events
 from polrain.disdrometer.spectra import replace
 from polrain.errors import PolrainError, naming
 from polrain.fitting import Coefficients
-from polrain.fitting.fitter import UNTIMED_EVENT
+from polrain.fitting.samples import UNTIMED_EVENT
 from polrain.forward import Gaussian, Model
 from polrain.studies import schema
 from polrain.studies.errors import draws, trials, watches

@@ -8,8 +8,9 @@ import numpy as np
 from polrain.arrays import FloatArray, generator, ratio, runs
 from polrain.disdrometer import Spectra, Virtual2DVD, gamma
 from polrain.disdrometer.spectra import integrate
-from polrain.fitting import Coefficients, fitter
+from polrain.fitting import Coefficients, fitter, single
 from polrain.fitting.expressions import Variables
+from polrain.fitting.samples import Sample, derive
 from polrain.fitting.solvers import Unfit
 from polrain.forward import Gaussian, Model, Radar
 from polrain.forward.model import changed, variables
@@ -182,7 +183,7 @@ def fit_trials(
     def refit(columns: Columns, rows: np.ndarray) -> FloatArray:
         rows = rows[columns["rain_rate"][rows] > 0]
         sample, fits = (
-            fitter.Sample(Variables({n: v[rows] for n, v in columns.items()}), event[rows]),
+            Sample(Variables({n: v[rows] for n, v in columns.items()}), event[rows]),
             {},
         )
         for relation in relations:
@@ -191,11 +192,11 @@ def fit_trials(
                 fits[relation.name] = (
                     known
                     if relation.ensemble
-                    else fitter.fit_one(relation, sample, known.method, 0, 0, False)
+                    else single.fit_one(relation, sample, known.method, 0, 0, False)
                 )
             except Unfit:
                 return np.full(len(watched), np.nan)
-            fitter.derive(sample, fits[relation.name])
+            derive(sample, fits[relation.name])
         return np.array([fits[name][parameter] for name, parameter in watched])
 
     errors: dict[str, list[FloatArray]] = {source: [] for source in setup.sets()}
