@@ -14,7 +14,7 @@ from polrain.files.output import PathLike, write_table
 from polrain.files.ownership import earlier_result
 from polrain.io import scans
 from polrain.retrieval.gauges import GaugeComparison
-from polrain.retrieval.rainfall import surface_rain
+from polrain.retrieval.surface import surface_rain
 
 if TYPE_CHECKING:
     from xarray import Dataset

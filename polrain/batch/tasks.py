@@ -17,7 +17,7 @@ from polrain.files.workspace import CannotWrite
 from polrain.io import volumes
 from polrain.io.formats import FILE_LOCK
 from polrain.io.writing import write_file
-from polrain.retrieval.rainfall import SETTLED, surface_rain
+from polrain.retrieval.surface import SETTLED, surface_rain
 from polrain.studies.workers import Task, code_version, digest
 
 if TYPE_CHECKING:

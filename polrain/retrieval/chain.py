@@ -16,10 +16,10 @@ from polrain.io.volumes import with_site
 from polrain.retrieval import defaults, differential, earlier, products
 from polrain.retrieval.classic import classic_correction
 from polrain.retrieval.consistent import curves
-from polrain.retrieval.consistent.sweep import Given, Observed, Retrieved, retrieve
+from polrain.retrieval.consistent.sweep import Given, Observed, retrieve
 from polrain.retrieval.fields import Incomplete, Measured, stated_frequency
 from polrain.retrieval.flags import Estimate, Flag, mark
-from polrain.retrieval.phase import MIN_RHOHV, clean_phase, period_of, sign_of_phase
+from polrain.retrieval.phase import period_of, sign_of_phase
 from polrain.retrieval.rain import composite_rain_rate, plausible
 
 if TYPE_CHECKING:
@@ -229,7 +229,9 @@ def _corrected(sweep: "Dataset", settings: _Settings) -> "Dataset":
     if settings.method == "consistent":
         out, record = retrieve(observed, given, curves.RainCurves.of(coefficients))
     else:
-        out, record = _classic(observed, given, coefficients, settings)
+        out, record = classic_correction(
+            observed, given, coefficients, settings.method, settings.paths, settings.zdr_method
+        )
     _doubt_inputs(observed, found.altitude, settings, record["freezing_height"])
 
     level = observed.level[:, None]
@@ -346,44 +348,6 @@ def _needs(settings: _Settings) -> list[str]:
         return [*(n for n in curves.RELATIONS if n != "rate_zh_zdr_quartic"), *_COMPOSITE]
     by_zphi = ["ah_zh", *(("av_kdp", "av_zv") if settings.zdr_method == "av" else ("zdr_zh",))]
     return ["ah_kdp", "adp_kdp", *_COMPOSITE, *(by_zphi if settings.method != "linear" else ())]
-
-
-def _classic(
-    observed: Observed, given: Given, coefficients: Coefficients, settings: _Settings
-) -> Retrieved:
-    zh, rhohv, spacing, level = (
-        observed.zh,
-        observed.rhohv,
-        observed.spacing,
-        observed.level[:, None],
-    )
-    clean = clean_phase(
-        observed.phase,
-        spacing,
-        zh,
-        rhohv,
-        observed.snr,
-        fold=observed.fold,
-        offset=given.system_phase,
-    )
-    record = {name: np.nan if value is None else value for name, value in given._asdict().items()}
-    record |= {f"{name}_error": 0 * record[name] for name in ("zh_offset", "zdr_offset")}
-    height = np.zeros(zh.shape) if observed.height is None else observed.height
-    frozen = height > record["freezing_height"]
-    other = np.less(1 if rhohv is None else rhohv, MIN_RHOHV) & np.isfinite(zh)
-    out = classic_correction(
-        np.where(other, np.nan, zh),
-        observed.zdr / level,
-        clean.phase / level,
-        ~frozen,
-        spacing,
-        coefficients,
-        settings.method,
-        settings.paths,
-        settings.zdr_method,
-    )
-    out["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
-    return Retrieved(out, record | {"system_phase": clean.offset})
 
 
 def _assemble(sweep: "Dataset", found: Measured, out: Fields, record: Fields) -> "Dataset":

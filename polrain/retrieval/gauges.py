@@ -14,7 +14,7 @@ from polrain.errors import PolrainError, doubts, naming, whole, within
 from polrain.files import dates, text
 from polrain.files import table as tables
 from polrain.files.output import PathLike
-from polrain.retrieval.rainfall import surface_rain
+from polrain.retrieval.surface import surface_rain
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree

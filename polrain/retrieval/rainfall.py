@@ -1,4 +1,4 @@
-"""Rain near the ground, from corrected sweeps, and its sum over time as a map."""
+"""The sum of a radar's rain over time, as a map."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,108 +6,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polrain import __version__, geometry
-from polrain.arrays import BoolArray, FloatArray, measured
+from polrain.arrays import FloatArray
 from polrain.errors import PolrainError, doubt, doubts, within
-from polrain.io import names, volumes
+from polrain.io import volumes
 from polrain.io.merging import SAME_SITE
-from polrain.io.moments import NOT_MEASURED
-from polrain.retrieval import rays
-from polrain.retrieval.flags import Flag
+from polrain.retrieval.surface import surface_rain
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
 
 FORMAT_VERSION = 1
-NEIGHBOURS = 1.0  # km to each side, whose rain stands in for a gate of clutter
-WEAK_ECHO = 20.0  # dBZ, about 0.6 mm/h: a weaker echo of insects or clutter hides no real rain
-BLINDING_LOSS = 20.0  # dB, which hides 3 mm/h from a radar that sees down to 10 dBZ
 # By default a step between scans is a gap if it is over 2.5 usual steps, so one lost scan is
 # bridged. Scans of 15 minutes apart always are, and showers do not last over half an hour.
 USUAL_STEPS, GAP_MINUTES = 2.5, (15.5, 30.5)
 LEAST_KNOWN = 0.5  # of the time scanned, for a cell to get a total
 CELL_SIZES = (25, 50, 100, 200, 250, 500, 1000, 2000, 5000)  # m
 USUAL_CELLS, MAX_CELLS = 1001, 4001  # along a side of the map
-_GEOMETRY = ("latitude", "longitude", "azimuth", "elevation", "time", "range")
-SETTLED = "polrain_dry_is_zero"
 _MINUTE = np.timedelta64(60, "s")
 _BEARINGS = 7200  # steps of azimuth in which a cell's nearest ray is looked up
-
-
-def surface_rain(data: "Dataset | DataTree", field: str = "RATE") -> "Dataset":
-    """The lowest sweep's geometry and rain rate alone: 0 where it is dry, NaN where it is unknown.
-
-    A gate without echo is dry, unless it is above the freezing height or was not measured.
-    A gate whose echo is not weather takes the rain of its neighbours along the ray.
-    """
-    import xarray
-
-    sweep = volumes.lowest_sweep(data, field) if isinstance(data, xarray.DataTree) else data
-    if not isinstance(sweep, xarray.Dataset):
-        raise PolrainError(f"give sweeps from retrieval.process, not {type(sweep).__name__}")
-    if lacking := [name for name in (field, *_GEOMETRY) if name not in sweep.variables]:
-        raise PolrainError(f"a sweep lacks {', '.join(lacking)}")
-    if sweep.attrs.get(SETTLED):
-        return sweep
-    if str(unit := sweep[field].attrs.get("units", "mm h-1")).lower()[:4] not in ("mm h", "mm/h"):
-        raise PolrainError(f"{field} is in {unit}, so it is not a rain rate in mm/h")
-    rate = _gates(sweep, field)
-    by_ray = {
-        name: ("ray", np.broadcast_to(sweep[name].to_numpy(), len(rate)))
-        for name in ("azimuth", "elevation", "time")
-    }
-    site = {name: float(sweep[name].mean()) for name in ("latitude", "longitude")}
-    return xarray.Dataset(
-        {field: (("ray", "range"), _settled(sweep, rate).astype(np.float32))},
-        by_ray | site | {"range": volumes.distance_of(sweep["range"])},
-        {SETTLED: 1},
-    )
-
-
-def _gates(sweep: "Dataset", name: str) -> FloatArray:
-    values = sweep[name].transpose(..., "range").to_numpy()
-    return measured(values, name).reshape(-1, sweep.sizes["range"])
-
-
-def _settled(sweep: "Dataset", rate: FloatArray) -> FloatArray:
-    flag = np.zeros(rate.shape, dtype=int)
-    if "FLAG" in sweep:
-        flag = np.nan_to_num(sweep["FLAG"].transpose(..., "range").to_numpy()).astype(int)
-        flag = flag.reshape(rate.shape)
-    zh = np.full(rate.shape, np.nan)
-    if reflectivity := ["DBZH_CORR"] if "DBZH_CORR" in sweep else names.candidates(sweep, "DBZH"):
-        zh = _gates(sweep, reflectivity[0])
-        no_echo = np.isnan(zh)
-    elif "FLAG" in sweep:
-        no_echo = flag & Flag.MISSING > 0
-    else:
-        no_echo = np.isnan(rate)
-        if no_echo.any():
-            doubt("the sweeps have no reflectivity, so every gate without a rate is taken as dry")
-    unseen = (flag & Flag.FROZEN > 0) | _is_frozen(sweep)
-    if NOT_MEASURED in sweep:
-        unseen |= _gates(sweep, NOT_MEASURED) > 0
-    is_dry = np.isnan(rate) & no_echo & ~unseen
-    if "PIA" in sweep and (is_dry & (_gates(sweep, "PIA") > BLINDING_LOSS)).any():
-        doubt(
-            f"gates without echo are taken as dry also behind over {BLINDING_LOSS:g} dB of loss,"
-            " where the radar may not see the rain"
-        )
-    rate = np.where(is_dry, 0, rate)
-    hidden = np.isnan(rate) & (flag & Flag.NOT_RAIN > 0) & ~unseen
-    if hidden.any() and rate.shape[1] > 1:
-        reach = rays.gates_in(
-            NEIGHBOURS, float(np.diff(volumes.distance_of(sweep["range"])).mean()) / 1000
-        )
-        around = rays.smooth(rate, np.ones(2 * reach + 1))
-        rate = np.where(hidden, np.where(np.isnan(around) & (zh < WEAK_ECHO), 0, around), rate)
-    return rate
-
-
-def _is_frozen(sweep: "Dataset") -> BoolArray:
-    altitude = np.nan_to_num(float(sweep["altitude"].mean())) if "altitude" in sweep else 0
-    elevation = sweep["elevation"].to_numpy().reshape(-1, 1)
-    height = geometry.beam_height(volumes.distance_of(sweep["range"]), elevation, altitude)
-    return height > sweep.attrs.get("polrain_freezing_height", np.nan)
 
 
 def accumulate(

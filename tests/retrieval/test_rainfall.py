@@ -9,7 +9,7 @@ from polrain.errors import doubts
 from polrain.forward import Scan
 from polrain.forward.scan import sweep
 from polrain.retrieval import Flag
-from polrain.retrieval.rainfall import surface_rain
+from polrain.retrieval.surface import surface_rain
 
 SCAN = Scan(np.arange(1, 360, 2), 0, 50)  # to 5 km
 START = np.datetime64("2000-01-01", "ns")
