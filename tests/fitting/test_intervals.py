@@ -51,7 +51,7 @@ def quantiles_of_a_line(x, y, event, samples, seed):
 @pytest.mark.parametrize(
     ("events", "sigma", "decides"), [(10, 0.5, "bootstrap"), (120, 0.5, "t"), (12, 2.5, "limit")]
 )
-@pytest.mark.parametrize("unit", [1, 1e-4])
+@pytest.mark.parametrize("unit", [1, 1e-9])
 def test_the_interval_of_a_line_is_the_jackknifes_error_times_a_quantile(
     events, sigma, decides, unit
 ):
@@ -102,12 +102,14 @@ def test_scores_that_are_undefined_beside_the_fit_give_no_limits():
     assert found.shape == (2, 3) and np.isnan(found).all()
 
 
-def test_the_jackknife_of_a_curved_score_is_one_newton_step():
-    """The score is y - exp(θ), so a step from the full mean is the relative change of the mean."""
-    y, event = np.array([1.0, 2, 4, 9, 30, 3]), np.array([0, 0, 1, 2, 2, 2])
-    moves = uncertainty.jackknife(lambda at: (y - np.exp(at))[None], np.log([y.mean()]), event)
+@pytest.mark.parametrize("theta", [1e-3, 0.5, 200])
+def test_the_jackknife_of_a_curved_score_is_one_newton_step(theta):
+    """The score is y - θ³, so a step is a third of the relative change of the mean, times θ."""
+    y, event = np.array([1.0, 2, 4, 9, 30, 3]), np.array([0, 1, 1, 2, 2, 2])
+    y *= theta**3 / y.mean()
+    moves = uncertainty.jackknife(lambda at: (y - at**3)[None], np.array([theta]), event)
     expected = [1 - y[event != out].mean() / y.mean() for out in range(3)]
-    assert moves[:, 0] == pytest.approx(expected)
+    assert 3 * moves[:, 0] / theta == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -118,6 +120,7 @@ def test_the_jackknife_of_a_curved_score_is_one_newton_step():
         (replace(LINE, factor="sqrt(x)"), "orthogonal"),
         (replace(LINE, factor="sqrt(x)"), "log"),
         (Relation("r", "y", {"q": "x"}, "sum", factor="sqrt(x)"), "total"),
+        (Relation("r", "y", {"q": "x"}, "sum"), "linear"),
     ],
 )
 def test_the_scores_of_each_method_foretell_its_refit_without_an_event(relation, method):
@@ -143,7 +146,13 @@ def silverman(values):
     return 0.9 * stats.iqr(values) / 1.34 * len(values) ** -0.2
 
 
-@pytest.mark.parametrize("wild", [0, 8])
+def test_a_spread_does_not_depend_on_the_unit():
+    values, event = skewed([40] * 12)
+    found, small = (uncertainty.spread(v, event, 100, 0) for v in (values, values * 2**-30))
+    np.testing.assert_allclose(small * 2**30, found)
+
+
+@pytest.mark.parametrize("wild", [0, 8, 110])
 def test_a_spread_turns_over_with_its_values(wild):
     values, event = skewed([40] * 12)
     values[:wild] = 1e4

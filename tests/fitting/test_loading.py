@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from polrain import PolrainError, errors, fitting
-from polrain.fitting import Coefficients, Fit
+from polrain.files.folders import result_folder
+from polrain.fitting import Coefficients, Fit, coefficients
 
 HEADER = "relation,parameter,value"
 
@@ -134,6 +135,26 @@ def test_a_users_own_table_in_a_folder_is_spared(tmp_path):
         at(0, "r").save(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("new", "kept"),
+    [
+        (at(0, "r", source="iowa"), {"radar.parquet", "report.html"}),
+        (at(0, "s", source="iowa"), {"radar.parquet"}),
+        (at(0, "r", source="iowa") | at(0, "s"), {"radar.parquet"}),
+        (at(0, "r", source="gan"), set()),
+        (at(5, "r", source="iowa"), set()),
+    ],
+)
+def test_saving_keeps_only_the_files_that_are_true_of_the_new_table(new, kept, tmp_path):
+    others = {"radar.parquet", "report.html"}
+    with result_folder(tmp_path, "coefficients", overwrite=False) as staged:
+        coefficients.write_files(at(0, "r", source="iowa"), staged.path / "coefficients.csv")
+        for name in others:
+            (staged.path / name).write_text("of the first table")
+    new.save(tmp_path)
+    assert {name for name in others if (tmp_path / name).exists()} == kept
+
+
 def test_a_table_is_found_by_any_file_name(tmp_path):
     (tmp_path / "mine.txt").write_text(f"{HEADER}\nah_kdp,alpha,0.3")
     assert fitting.load(tmp_path / "mine.txt")["ah_kdp"]["alpha"] == 0.3
@@ -181,3 +202,9 @@ def test_the_exports_give_the_laws_in_the_other_programs_forms():
     }
     assert table.to_wradlib()["kdp_to_r"] == pytest.approx({"f": 9, "a": 30, "b": 0.5})
     assert list(Coefficients.from_values(values).to_wradlib()) == ["z_to_r"]
+
+
+@pytest.mark.parametrize(("rows", "message"), [(10_000, "twice"), (10_001, "more than the limit")])
+def test_a_table_is_read_up_to_ten_thousand_rows(rows, message, typed):
+    with pytest.raises(PolrainError, match=message):
+        typed(HEADER, *["ah_kdp,alpha,0.3"] * rows)

@@ -98,6 +98,14 @@ def test_a_formula_finds_its_fit_from_a_poor_start(method, start):
     assert found == pytest.approx(optimize.fsolve(gradient, [4, 1.3]), rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["total", "linear", "log"])
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_power_law_does_not_depend_on_the_unit_of_its_target(method, unit):
+    table = scattered()
+    a, b = values(table.assign(y=unit * table.y), LAW, method)
+    assert [a / unit, b] == pytest.approx(values(table, LAW, method), rel=1e-9)
+
+
 def test_a_formula_that_cannot_be_fitted_says_why():
     for relation, message in (
         (formula("sqrt(p) * x", p=-1), "not defined at its starting values"),
@@ -219,6 +227,12 @@ def test_a_refit_on_other_rain_is_the_fit_to_that_rain(relation, method):
     earlier, other = fit(scattered(), relation, {"r": method}), scattered(seed=1)
     found = single.refit_one(relation, rainy_sample(other, 120, []), earlier)
     assert found.parameters == pytest.approx(fit(other, relation, {"r": method}).parameters, 1e-4)
+
+
+def test_a_refit_follows_even_a_tiny_change():
+    table = scattered()
+    earlier, sample = fit(table, LINE, "linear"), rainy_sample(table.eval("y = y + 1e-4"), 120, [])
+    assert single.refit_one(LINE, sample, earlier)["p"] - earlier["p"] == pytest.approx(1e-4)
 
 
 def test_a_refit_stays_by_the_earlier_solution_and_starts_afresh_only_if_it_must():

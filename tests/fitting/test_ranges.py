@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from polrain import PolrainError, fitting
-from polrain.fitting import Coefficients, Fit, Relation, ranges, wording
+from polrain.fitting import RELATIONS, Coefficients, Fit, Relation, ranges, wording
 from polrain.fitting.expressions import derivatives, evaluate
 
 X = np.array([0.5, 2, 5])
@@ -32,6 +32,7 @@ X = np.array([0.5, 2, 5])
 def test_only_polynomials_are_held_to_the_range(formula, expected):
     fit = Fit("r", "y", formula, {"a": 3}, ranges={"x": (1, 3)})
     assert fit(x=X) == pytest.approx(expected)
+    assert fit.covers(x=X).tolist() == [False, True, False]
 
 
 def test_a_polynomial_without_a_range_goes_on_and_covers_all_but_the_missing():
@@ -64,6 +65,16 @@ def test_a_typed_polynomial_is_held_to_zdr_from_0_to_4_db():
     assert cubic(zdr=[-1, 0.1, 3.9, 6]) == pytest.approx([1, 1.1, 4.9, 5])
     in_xi = Coefficients.from_values({"slope_zdr": {"c0": 0, "c1": 1, "c2": 0}})["slope_zdr"]
     assert 10 * np.log10(in_xi(zdr=[-1, 6])) == pytest.approx([0, 4], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "name", ["zdr_zh_cubic", "dm_adp_kdp", "rate_zh_nw_quartic", "rate_zh_nw_kdp"]
+)
+def test_a_typed_polynomial_covers_drizzle_and_a_downpour_but_not_hail(name):
+    fit = Coefficients.from_values({name: dict.fromkeys(RELATIONS[name].parameters, 1)})[name]
+    usual = {"zh": [5, 52], "kdp": [1e-3, 6], "adp": [1e-5, 0.5], "nw": 8000}  # at X band
+    assert fit.covers(**usual).all()
+    assert not fit.covers(zh=68, kdp=10, adp=5, nw=300)
 
 
 def test_a_typed_polynomial_of_the_mean_size_has_one_range_in_either_form():

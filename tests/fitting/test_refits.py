@@ -44,6 +44,16 @@ def test_a_change_is_a_fraction_of_the_size_of_the_base_by_the_tables_own_method
         assert fitting.sensitivity(spectra, S, table).empty
 
 
+def test_the_base_of_a_typed_table_is_fitted_without_spikes():
+    usual = rain(120)
+    concentration = usual.concentration.copy()
+    concentration[50] *= 400 / usual.moments().rain_rate.iloc[50]  # mm/h
+    spiked = Spectra(usual.diameter, usual.width, concentration)
+    found = fitting.sensitivity(spiked, S, ALPHA, alternatives={"temperature": [5]})
+    radar = S.simulate(usual[np.arange(120) != 50])
+    assert found.base.item() == pytest.approx(radar.ah.sum() / radar.kdp.sum())
+
+
 def test_a_setting_without_a_fit_has_a_note_in_place_of_a_change():
     """Seen from below, upright drops are round and give no K_dp."""
     vertical = Model("S", canting=None, elevation=90)
@@ -101,6 +111,15 @@ def test_kalogiros_errors_are_those_of_his_chain_under_the_models_own_shape(refi
         fit = table[name]
         assert fit.error == pytest.approx((found - truth).abs().sum() / truth.sum())
         assert fit.note.endswith(last) and not fit.held_out
+
+
+def test_a_long_record_is_thinned_evenly_for_the_estimators(monkeypatch):
+    monkeypatch.setattr(kalogiros, "MOST_SPECTRA", 25)
+    spectra = rain(62)
+    whole, thinned = (fitting.refit_kalogiros(part, S) for part in (spectra, spectra[::3]))
+    found, expected = whole["slope_ratio_zdr"], thinned["slope_ratio_zdr"]
+    assert found.parameters == pytest.approx(expected.parameters)
+    assert whole["rate_zh_nw"].count == 62
 
 
 def test_only_printed_or_refitted_estimators_count_as_those_of_kalogiros(refitted):

@@ -181,7 +181,7 @@ def test_the_ensemble_has_2500_spectra_and_every_slope_in_every_event():
 
 
 def test_the_ensemble_ends_at_8_mm_or_at_an_axis_ratio_of_three_tenths():
-    radar = ensemble.simulate(S, 0)
+    radar = ensemble.simulate(S, 1)
     for slope, largest in ((0.02, 8), (0.1, 7.3)):
         row = radar[np.isclose(radar.shape_slope, slope)].nlargest(1, "d0").iloc[0]
         spectra = Spectra.gamma(row.nw, d0=row.d0, mu=row.mu, d_max=largest, bin_width=0.2)
@@ -193,6 +193,12 @@ def test_the_ensemble_needs_a_model_of_at_most_18_ghz():
     for model, message in ((Model(18.1), "up to 18 GHz"), ({}, "needs the model")):
         with pytest.raises(PolrainError, match=message):
             ensemble_sample(model, 0)
+
+
+def test_the_ensemble_alone_does_not_make_a_table_for_too_little_rain():
+    radar = S.simulate(Spectra.gamma(3000, [1.2, 1.5, 1.8], 3, d_max=5))
+    with pytest.raises(PolrainError, match="too little rain: 3 spectra"):
+        fitting.fit(radar, ["rate_kdp", "rate_kdp_slope_linear"], method="log", bootstrap=0)
 
 
 def test_the_relations_of_the_slope_are_those_fitted_on_the_ensemble():
