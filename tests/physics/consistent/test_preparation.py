@@ -58,6 +58,49 @@ def test_a_ramp_of_the_radars_phase_may_cross_a_fold(fold, curves):
     assert np.abs(found.phase[:, 3:]).max() < 0.4  # its corner is cut by a step of 0.5 km
 
 
+@pytest.mark.parametrize("ramp", [0, 2])
+def test_the_phase_that_usual_rain_has_turned_is_not_the_radars(ramp, curves):
+    zh = np.full((8, 300), 26.0)
+    true = 2 * curves.usual_kdp(zh) * KM
+    raw = 30 + true - ramp * np.maximum(8 - KM, 0)
+    found = without_system_phase(raw, zh > 0, zh, 0.1, 360, None, curves)
+    away = (np.abs(KM - 8) > 0.3) & (KM > 0.3)  # from the ramp's corners
+    np.testing.assert_allclose(found.phase[:, away], true[:, away], atol=1e-6)
+
+
+@pytest.mark.parametrize(("spacing", "gates"), [(0.05, 10), (0.25, 5)])
+def test_in_heavy_rain_the_first_half_km_and_five_gates_give_the_offset(spacing, gates, curves):
+    number, zh = np.arange(40.0)[None], np.full((1, 40), 53.0)
+    raw = 2 * curves.usual_kdp(zh) * spacing * (number + 0.5) + 0.5 * number
+    found = without_system_phase(raw, zh > 0, zh, spacing, 360, None, curves)
+    assert found.offset == pytest.approx(0.5 * np.median(range(gates)))
+
+
+def test_the_offset_is_the_median_within_three_times_the_noise_of_the_commonest_phase(curves):
+    """That is 12° about 41°."""
+    raw = np.array([[39, 39.2, 39.4, 42.8, 43, 50, 50, 55, 55]]).T
+    found = without_system_phase(raw, raw > 0, 0 * raw, 0.1, 360, None, curves)
+    assert found.offset == pytest.approx(42.8, abs=0.01)
+
+
+@pytest.mark.parametrize(("gates", "is_removed"), [(25, False), (30, True)])
+def test_a_ramp_needs_three_km_to_show_both_of_its_ends(gates, is_removed, curves):
+    raw = np.tile(10 * KM[:gates], (8, 1))
+    found = without_system_phase(raw, raw > 0, 0 * raw, 0.1, 360, None, curves)
+    assert found.phase[0, 20] - found.phase[0, 10] == pytest.approx(10 * (not is_removed), abs=0.01)
+
+
+def test_gaps_are_filled_from_their_nearest_known_values():
+    track, values = full(1, 7), np.array([9.0, 1, 0, 3, 0, 0, 9])
+    assert track.interpolated(values, values > 0) == pytest.approx([9, 1, 2, 3, 5, 7, 9])
+    assert not track.interpolated(values, values < 0).any()
+
+
+def test_a_wild_profile_does_not_reach_the_rays_beside_it():
+    found = full(5, 1).rising(np.array([1e9, 3, 2, -1e9, 1]))
+    assert found[1:].tolist() == [3, 2, 0, 1]
+
+
 def test_values_beyond_three_deviations_are_wild():
     values = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     near, beyond, far = (noise.mean_square(np.append(values, x)) for x in (2.95, 3.05, 50))
