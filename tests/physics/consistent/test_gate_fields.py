@@ -203,6 +203,11 @@ def test_the_noise_left_in_a_gates_zdr_passes_through_the_relations(gate, curves
     assert added == pytest.approx(slopes**2 * variance / 4, rel=0.05)
 
 
+def test_an_exact_zdr_leaves_dm_with_the_scatter_of_its_relation(gate, curves):
+    found = gate()
+    assert found["DM_ERROR"] == pytest.approx(curves.dm_scatter * found["DM"])
+
+
 def test_the_error_of_the_loss_has_a_floor_and_a_share_that_is_larger_for_small_drops(gate):
     """Half of a gate's loss lies before its middle."""
     assert gate()["PIA_ERROR"] == pytest.approx(assume.LEAST_PIA_ERROR)

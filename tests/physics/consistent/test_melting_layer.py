@@ -91,6 +91,11 @@ def test_a_missing_field_is_no_texture():
     assert not other_echo(rough, np.nan, 0.99, np.nan).any()
 
 
+def test_the_wildest_gate_takes_no_more_than_its_two_neighbours_with_it():
+    wild = np.arange(40) == 20
+    assert set(np.flatnonzero(other_echo(20 + 70 * wild, 30 * wild, 0.99))) <= {19, 20, 21}
+
+
 def test_ground_shows_in_a_phase_that_is_rougher_than_three_times_its_noise():
     """Real sweeps have up to 5° of noise."""
     teeth = np.arange(30) % 2

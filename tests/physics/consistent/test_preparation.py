@@ -121,7 +121,7 @@ def test_the_smoother_is_the_one_with_the_least_of_steins_risk(wavelength, scale
     track, ones = full(1, 2000), np.ones(2000)
     values = 4 * np.sin(2 * np.pi * track.distance / wavelength)
     values += np.random.default_rng(0).standard_normal(2000)
-    values[[500, 1500]] += 12
+    values[50::100] += 9
     variance = noise.mean_square(np.diff(values, 3)) / 20
 
     def tried(smoother):
@@ -134,6 +134,16 @@ def test_the_smoother_is_the_one_with_the_least_of_steins_risk(wavelength, scale
     found, left = noise.denoised(scale * values, ones, track, WHITE, ones > 0)
     np.testing.assert_allclose(found / scale, best, atol=1e-9)
     assert left / scale**2 == pytest.approx(hat * variance, rel=1e-3)
+
+
+def test_too_few_gates_that_matter_do_not_choose_the_smoother():
+    track, ones = full(1, 1000), np.ones(1000)
+    values = np.random.default_rng(3).standard_normal(1000)
+    values[:100] += 5 * np.sin(np.arange(100))
+    few, every = (
+        noise.denoised(values, ones, track, WHITE, np.arange(1000) < n) for n in (100, 1e3)
+    )
+    np.testing.assert_array_equal(few[0], every[0])
 
 
 @pytest.mark.parametrize(("spacing", "lags"), [(0.5, 3), (0.05, 7), (0.01, 15)])

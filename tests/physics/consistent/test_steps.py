@@ -8,7 +8,7 @@ from made_rays import SIZE, at_rest, made_segments, states
 from scipy import stats
 
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import estimation, model, priors, shared
+from polrain.retrieval.consistent import estimation, model, priors, shared, smoother
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
 
@@ -93,6 +93,11 @@ def test_the_error_of_kdp_is_relative_in_rain_and_absolute_in_ice(curves):
         working = solution.working
     ice = estimation.Variances(*solution.variances).kdp[1]
     assert np.sqrt(ice) == pytest.approx(assume.ICE_KDP_SPREAD * curves.kdp_scale)
+
+
+def test_the_smoothers_arrays_start_on_a_cache_line():
+    arrays = [smoother._aligned((rows, 3)) for rows in range(1, 40)]
+    assert not any(array.ctypes.data % 64 or array.any() for array in arrays)
 
 
 def test_a_ray_of_ice_alone_or_without_phase_is_not_a_division_by_zero():
