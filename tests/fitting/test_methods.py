@@ -106,6 +106,13 @@ def test_a_power_law_does_not_depend_on_the_unit_of_its_target(method, unit):
     assert [a / unit, b] == pytest.approx(values(table, LAW, method), rel=1e-9)
 
 
+def test_least_squares_of_a_scattered_power_law_converge_to_five_digits():
+    x = np.linspace(0.1, 3, 40)
+    y = 2 * x**0.8 * np.random.default_rng(0).lognormal(0, 1, 40)
+    best = optimize.least_squares(lambda v: v[0] * x ** v[1] - y, [2, 1], ftol=1e-15, xtol=1e-15)
+    assert values({"x": x, "y": y}, LAW, "linear") == pytest.approx(best.x, rel=1e-5)
+
+
 def test_a_formula_that_cannot_be_fitted_says_why():
     for relation, message in (
         (formula("sqrt(p) * x", p=-1), "not defined at its starting values"),

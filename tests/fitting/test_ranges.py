@@ -177,3 +177,10 @@ def test_a_fit_is_written_with_four_digits_its_spectra_and_its_error():
     fit = Fit("r", "ah", "alpha * kdp + intercept", values, {}, "log", 1200, error=0.125)
     assert repr(fit) == "<Fit r: A_h = 0.3 K_dp - 0.02, log fit to 1,200 spectra, error 12.5%>"
     assert [wording.unit(name) for name in ("kdp", "zh", "x / w")] == ["°/km", "dBZ", ""]
+
+
+@pytest.mark.parametrize(("form", "highest"), [("log10", 26), ("sum", 30)])
+def test_only_a_polynomial_in_the_logarithm_ends_at_the_fifth_highest_input(form, highest):
+    table = pd.DataFrame({"x": np.random.default_rng(0).permutation(30) + 1, "y": 2.0})
+    fit = fitting.fit(table, [Relation("r", "y", {"p": "1", "q": "x**2"}, form)], bootstrap=0)["r"]
+    assert fit.ranges == {"x": (1, highest)}

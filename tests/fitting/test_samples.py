@@ -26,12 +26,12 @@ def test_events_come_from_a_column_or_else_from_the_times():
     assert named.event.tolist() == [0, 0, 1, 2] and named.data["rain_rate"].tolist() == [1, 3, 2, 4]
 
 
-@pytest.mark.parametrize("keep", [False, True])
-def test_a_table_is_judged_with_or_without_the_spikes_as_it_was_fitted(keep):
+@pytest.mark.parametrize(("options", "keep"), [({}, False), ({"keep_spikes": True}, True)])
+def test_a_table_is_judged_with_or_without_the_spikes_as_it_was_fitted(options, keep):
     rate = np.r_[np.full(100, 2.0), 400, np.full(100, 2.0), 700, 2, 2]
     table = pd.DataFrame({"rain_rate": rate, "dm": 1.5, "kdp": rate / 20, "ah": rate / 80})
     with pytest.warns(PolrainWarning, match="spikes of up to 700 mm/h .*: 2"):
-        found = fitting.fit(table, "ah_kdp", bootstrap=0, keep_spikes=keep)
+        found = fitting.fit(table, "ah_kdp", bootstrap=0, **options)
     assert fitting.bias_by_class(found, table).spectra.tolist() == [
         0,
         202,
