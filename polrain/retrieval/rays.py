@@ -82,12 +82,15 @@ def outermost(values: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
 def end_values(values: FloatArray, gates: int, tolerance: float) -> list[FloatArray]:
     """Each ray's first and last value, or the local trend's value where that gate is wild.
 
-    The trend runs through the medians of the outermost `gates` values and of the next as many.
+    The trend runs through the medians of the outermost `gates` values and of the next as many, or
+    through those of the two halves of a shorter ray.
     """
     found = []
     for edge in outermost(values, 2 * gates):
-        outer, inner = median_rows(edge[:, :gates]), median_rows(edge[:, gates:])
-        change = np.nan_to_num(outer - inner) * (gates - 1) / (2 * gates)
+        half = np.maximum(np.isfinite(edge).sum(axis=1) // 2, 1)
+        part = np.arange(edge.shape[1]) // half[:, None]
+        outer, inner = (median_rows(np.where(part == own, edge, np.nan)) for own in (0, 1))
+        change = np.nan_to_num(outer - inner) * (half - 1) / (2 * half)
         near = np.abs(edge[:, 0] - outer - change) <= tolerance + np.abs(change)
         found.append(np.where(near, edge[:, 0], outer + change))
     return found

@@ -212,3 +212,11 @@ def test_a_wide_beam_averages_the_phase_of_only_the_rays_that_have_one():
 def test_a_wide_beam_needs_one_row_of_rays_with_an_angle_each(shape, angles):
     with pytest.raises(PolrainError, match="angles for fields"):
         retrieval.match_beam(np.ones(shape), 1, 0, np.zeros(angles), 0)
+
+
+@pytest.mark.parametrize("correct", [retrieval.zphi, retrieval.linear_correction])
+@pytest.mark.parametrize(("gates", "spacing"), [(5, 1.0), (6, 1.0), (9, 0.1), (14, 0.1)])
+def test_a_short_ray_loses_alpha_times_its_rise(correct, gates, spacing):
+    phase = np.linspace(0, 16, gates)
+    found = correct(np.full(gates, 40.0), phase, spacing, TABLE)
+    assert found.loss[-1] - found.loss[0] == pytest.approx(0.3 * 16, rel=0.05)
