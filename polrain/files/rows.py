@@ -164,13 +164,13 @@ def _find_header(
             is_word = not re.search(r"\d", text.ZONE.sub("", plain_name(top).replace("_", "-")))
             if is_word and (top.lower() not in text.MISSING or (index == 0 and not top)):
                 return start + 1, first
-    found = None
+    found, reach = None, 0
     for _, cells in reversed(head[max(0, start - 3) : start]):  # units may stand in between
         names = split(cells[0].lstrip("#% ")) if is_comment(cells[0]) else cells
         filled = len(names) - next((i for i, name in enumerate(names[::-1]) if name), 0)
         if sum(map(bool, names)) > width / 2 and (len(names) == width or filled <= width):
-            if len(names) >= width - 1:
-                found = names[:width]
+            if len(names) >= width - 1 and filled >= reach:  # a title ends sooner than the names
+                found, reach = names[:width], min(filled, width)
         elif found:
             break
     return start, found

@@ -208,3 +208,10 @@ def test_the_exports_give_the_laws_in_the_other_programs_forms():
 def test_a_table_is_read_up_to_ten_thousand_rows(rows, message, typed):
     with pytest.raises(PolrainError, match=message):
         typed(HEADER, *["ah_kdp,alpha,0.3"] * rows)
+
+
+@pytest.mark.parametrize("title", ["Radar,Bonn", "Bonn, X band"])
+def test_a_title_may_hold_the_separator(title, tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text(f"{title}\nrelation,parameter,value\nah_kdp,alpha,0.3\n")
+    assert fitting.load(path)["ah_kdp"]["alpha"] == 0.3
