@@ -28,6 +28,7 @@ class Flag(IntFlag):
     BRIDGED = 2048  # the echo is not weather; the rain is that of the gates around it
     NO_ZDR = 4096  # without Z_dr, so for usual drop sizes
     PHASE_DISTURBED = 8192  # the phase does what rain cannot, so the rain rests on Z_h and Z_dr
+    SECOND_TRIP = 16384  # the echo seems to come from beyond the unambiguous range
 
 
 class Estimate(NamedTuple):

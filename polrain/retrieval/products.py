@@ -30,6 +30,7 @@ _INPUTS = ("DBZH_CORR", "ZDR_CORR", "KDP", "AH", "ADP", "PIDA", "LDR")
 _INHERITED = np.uint16(
     Flag.NO_PHASE
     | Flag.PHASE_DISTURBED
+    | Flag.SECOND_TRIP
     | Flag.UNCORRECTED
     | Flag.BLOCKED
     | Flag.HAIL

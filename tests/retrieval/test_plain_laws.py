@@ -145,6 +145,7 @@ def product(name, laws, excluded=0, **given):
 
 def test_a_product_inherits_the_doubts_about_its_inputs_and_no_other_flag():
     inherited = {"NO_PHASE", "PHASE_DISTURBED", "UNCORRECTED", "BLOCKED", "HAIL", "MELTING"}
+    inherited |= {"SECOND_TRIP"}
     found = product("rate_kdp", RATES, FLAG=np.uint16(list(Flag)))["RATE_KDP_FLAG"]
     assert found.tolist() == [flag if flag.name in inherited else 0 for flag in Flag]
 

@@ -2,7 +2,7 @@
 
 docs/model.md states the model. In the order in which they run:
 
-- `echo` classes the gates, and `system_phase` unfolds the phase;
+- `echo` classes the gates, `system_phase` unfolds the phase, and `second_trip` sorts far echo out;
 - `gates` and `noise` measure the noise and make a first guess, and `segments` groups the gates;
 - `model` is the state and the forward model, which reads the table through `curves`;
 - `priors` and `shared` say how far the state may stray, along a ray and over the sweep;

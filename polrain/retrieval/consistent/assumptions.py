@@ -19,24 +19,27 @@ USUAL_ERRORS = {
     "dm_zdr": 0.08,
 }
 CREDIBLE_ERRORS = (0.7, 1.7)  # times those, between which a table's own are held. chosen
-ZDR_SPREAD_GAIN = 0.59  # share of the table's scatter that lies within one storm. tuned
+ZDR_SPREAD_GAIN = 0.75  # share of the table's scatter that lies within one storm. tuned
 LEAST_ZDR_SPREAD = 0.04  # dB, in drizzle. records
 ZDR_SPREAD_KNEE = 1.8  # dB of usual Z_dr at which the relative scatter has halved. tuned
 SIZE_MEMORY = 2.0  # tuned
 FINE_SPREAD = 0.3  # share of that spread which lies within one segment. tuned
+MEDIAN_SIZE = 0.88  # the median Z_dr of light rain, over the mean that the table has. records
+MEDIAN_SIZE_ZH = (30.0, 40.0)  # dBZ over which the two come together. records
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
-LIGHT_SPREAD = 0.12  # relative, of the usual Z_dr of a sweep's light rain. tuned
+LIGHT_SPREAD = 0.25  # relative, of the usual Z_dr of a sweep's light rain. tuned
 HEAVY_SPREAD = 0.2  # and of its heavy rain. tuned
 SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
-KDP_SPREAD = 0.055  # tuned
+KDP_SPREAD = 0.04  # tuned
 KDP_SCATTER_SHARE = 0.19  # of the table's scatter, which is added to that. tuned
 SMALL_DROP_KDP_SPREAD = 0.2  # added for the smallest drops. tuned
 BRIDGED_KDP_SPREAD = 0.4  # added where Z_h is interpolated. chosen
-SNOW_KDP_SPREAD = 0.5  # added in melting snow, and in what may be ice. tuned
+HAIL_KDP_SPREAD = 0.5  # added in hail, which hides the rain's Z_h. tuned
+SNOW_KDP_SPREAD = 0.8  # added in melting snow, and in what may be ice. tuned
 MOST_KDP_SPREAD = 0.5  # that the robust loss may add, so that no phase can erase a cell. chosen
-KDP_MEMORY = 6.4  # tuned
+KDP_MEMORY = 4.0  # tuned
 SHAPE_SPREAD = 0.08  # between drop shape models and cantings, for large drops. physics
 SMALL_SHAPE_SPREAD = 0.35  # and for the smallest, whose K_dp they put a factor 2 apart. physics
 SMALL_DROP_ZDR = 0.6  # dB over which that difference falls to 1/e. physics
@@ -48,13 +51,14 @@ MOST_ICE_KDP = 2.0  # degrees per km. radars
 # Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops
 # with more K_dp are smaller and more.
 SHAPE_IN_RATE, SHAPE_IN_DM = 0.7, -0.3  # powers of the factor on K_dp. physics
-KDP_IN_RATE = 0.75  # the same for a local departure, much of which is an error of Z_h. tuned
+KDP_IN_RATE = 0.9  # the same for a local departure, much of which is an error of Z_h. tuned
 KDP_IN_DM = -0.15  # chosen
 # The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
 BLOCKED_SIZE_DOUBT = 0.25  # in a blocked sector
-HAIL_SIZE_DOUBT = 0.2  # in hail
-LOSS_SIZE_DOUBT = 0.015  # per dB of differential loss
-LEAST_SIZE_OF_KDP = 0.35  # times the Z_dr usual for the K_dp. tuned
+HAIL_SIZE_DOUBT = 0.4  # in hail
+MELTING_SIZE_DOUBT = 2.0  # in melting snow
+LOSS_SIZE_DOUBT = 0.008  # per dB of differential loss
+LEAST_SIZE_OF_KDP = 0.3  # times the Z_dr usual for the K_dp. tuned
 EQUILIBRIUM_ZH = 52.0  # dBZ beyond which more K_dp no longer means larger drops. tuned
 LARGEST_DROPS_ZH = 57.0  # dBZ whose usual Z_dr ends the fall of rate over K_dp. tuned
 # A quartic in Z_dr cannot follow the rate of drops that are nearly spheres. records
@@ -75,22 +79,25 @@ MOST_ALPHA, MOST_BETA = 1.4, 2.5  # times the table's, and twice that in wet ice
 # Hail, and the bright band of melting snow.
 HAIL_ZH = 45.0  # dBZ above which echo may be hail. tuned
 HAIL_EDGE = 6.0  # dB below that, over which the chance of hail fades. chosen
-HAIL_SHARE = 0.75  # of the dB above it that hail causes, where there is hail. tuned
-HAIL_SUSPICION = 0.043  # spread of that share where no hail has been found. tuned
-HAIL_SPREAD = 0.42  # added where it has. tuned
+HAIL_SHARE = 0.9  # of the dB above it that hail causes, where there is hail. tuned
+HAIL_SUSPICION = 0.04  # spread of that share where no hail has been found. tuned
+HAIL_SPREAD = 0.32  # added where it has. tuned
 HAIL_MEMORY = 8.0  # tuned
 HAIL_ONSET = (0.059, 0.17)  # shares found at which hail becomes possible, and certain. tuned
-HAIL_ROUNDNESS = (0.3, 0.6)  # shares of the usual Z_dr that it lacks, likewise. tuned
+HAIL_ROUNDNESS = (0.4, 0.6)  # shares of the usual Z_dr that it lacks, likewise. tuned
 HAIL_LENGTH = 1.0  # km over which that share is averaged. chosen
 HAIL_EVIDENCE = 5.0  # dB² km of bright echo that count as showing no hail. chosen
 HAIL_ZDR_SPREAD = 0.5  # dB, of the stones' own Z_dr. chosen
-HAIL_DELTA_SPREAD = 2.0  # degrees. tuned
-HAIL_ALPHA = 0.4  # share by which α is higher in hail. tuned
+HAIL_DELTA, HAIL_DELTA_SPREAD = 2.0, 1.5  # degrees, of wet stones that dominate the echo. tuned
+DOMINANT_HAIL = 5.0  # dB that they must add for that. chosen
+RAIN_DELTA_IN_HAIL = 0.3  # share of the rain's δ that still shows. tuned
+USUAL_SIZE_IN_HAIL = 0.7  # share by which K_dp follows the usual Z_dr there. tuned
+HAIL_ALPHA = 0.7  # share by which α is higher in hail. tuned
 WET_ICE_LOSS_SPREAD = 0.18  # of α and β in hail and melting snow. tuned
 BRIGHTEST_RAIN = 53.0  # dBZ, the usual cap for hail, where no phase says otherwise. chosen
 BRIGHT_BAND = 3.0  # dB by which melting snow is brighter than its rain. tuned
 MELTING_ALPHA = 0.5  # share by which α is higher there. chosen
-MELTING_DELTA_SPREAD = 3.0  # degrees. chosen
+MELTING_DELTA, MELTING_DELTA_SPREAD = 2.0, 3.0  # degrees. chosen
 SNOW_ZDR_SPREAD = 2.0  # dB, so that its Z_dr says next to nothing. chosen
 
 # Offsets, in dB.
@@ -121,6 +128,16 @@ BLOCKED_ZH_SPREAD = 2.0  # of a blocked ray's loss about its estimate. tuned
 BLOCKED_ZDR_SPREAD = 0.2  # chosen
 BLOCKAGE_DRIFT = 0.1  # dB² per km by which blockage changes along the ray. tuned
 
+# Second-trip echo. Phases are in degrees.
+FAR_TOLERANCE = 6.0  # by which δ and the system phase may raise a phase. tuned
+PROVING_FALL, PROVING_LENGTH = 15.0, 2.0  # above the rain behind it, and the km of that. chosen
+PROVING_RAYS = 0.04  # share of the rays, over twice the most that a real sweep has. radars
+FAR_ALPHA = 1.3  # times the table's α that may have dimmed the echo. tuned
+MOST_FAR_LOSS = 60.0  # dB. chosen
+SMALLEST_FAR_SIZE = 0.6  # times the usual Z_dr, since far echo has lost more of it. chosen
+RISE_UNDER_FAR = 1.6  # times the usual rise, that rain hidden by such echo may cause. tuned
+BRIGHTEST_FAR = 48.0  # dBZ as measured, from which echo is never taken for it. tuned
+
 # The measurements. Phases are in degrees.
 PHASE_NOISE = (0.5, 3.0)  # the least, and the usual where too few gates show it. radars
 ZDR_NOISE = (0.05, 0.25)  # dB, likewise. radars
@@ -129,7 +146,7 @@ IMPURE_ZDR = 20.0  # dB of error per unit dip of ρ_hv: twice what insects in ra
 IMPURE_PHASE = 50.0  # degrees, likewise. chosen
 SYSTEM_PHASE_SPREAD = 3.0  # about the first estimate. radars
 START_SPREADS = (1.0, 5.0)  # of the rays about it: the least, and before it is measured. radars
-DELTA_SPREAD = 0.42  # relative, of δ. tuned
+DELTA_SPREAD = 0.36  # relative, of δ. tuned
 LEAST_RIPPLE = 0.2  # chosen
 RIPPLE_MEMORY = 1.5  # chosen
 DRIFT = 0.003  # degrees² per km that the radar's own phase wanders. chosen

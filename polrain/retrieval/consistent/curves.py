@@ -105,13 +105,15 @@ class RainCurves:
             )
             return float(np.sqrt(np.pi / 2) * error)
 
-        usual = _tabulated(table["zdr_zh_cubic"], "zh", {})
+        zh = np.linspace(*GRIDS["zh"], STEPS + 1)
+        # The robust loss and the offset's estimate centre on the median, and Z_dr is skewed.
+        median = np.interp(zh, assume.MEDIAN_SIZE_ZH, (assume.MEDIAN_SIZE, 1))
+        usual = median * _tabulated(table["zdr_zh_cubic"], "zh", {})
         share = assume.ZDR_SPREAD_GAIN * scatter("zdr_zh_cubic")
         spread = assume.LEAST_ZDR_SPREAD + share * usual / (1 + usual / assume.ZDR_SPREAD_KNEE)
         log_kdp, log_rate = by_zdr("kdp_zh_zdr", True), by_zdr("rate_zh_zdr_quartic", True)
         log_rate = _with_drizzle(log_rate)
-        z = from_db(np.minimum(np.linspace(*GRIDS["zh"], STEPS + 1), assume.BRIGHTEST_RAIN))
-        zh = np.linspace(*GRIDS["zh"], STEPS + 1)
+        z = from_db(np.minimum(zh, assume.BRIGHTEST_RAIN))
         rising = np.maximum.accumulate(zh / DB_PER_NEPER + log_kdp(usual))
         return cls(
             alpha,

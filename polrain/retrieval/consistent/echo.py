@@ -16,7 +16,7 @@ from polrain.retrieval.threads import each
 TEXTURE_GATES = 2.0  # to either side, over which textures are taken
 # In dB, dB and degrees: about three times the noise of rain on the noisiest real sweep.
 CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE = 3.0, 1.5, 15.0
-WILDEST = 2.5  # times such a limit that a gate counts for, so that one gate makes no texture
+WILDEST = 2.5  # times such a limit that a gate counts for, so that one wild gate marks few others
 # Insects are weak, flat and unlike each other.
 INSECT_ZH, INSECT_ZDR, INSECT_RHOHV = 28.0, 2.5, 0.93
 LIGHT_RAIN = (15.0, 30.0)  # dBZ
@@ -134,6 +134,11 @@ def find_freezing_height(
             recovered = above[0] >= profiles[0, index] + RECOVERY * dip
             best, top = dip, (index + recovered.argmax() + 0.5) * LAYER
     return float(top)
+
+
+def highest_rain(freezing_height: float) -> float:
+    """The height below which nothing melts, in m, whether the freezing height is known or NaN."""
+    return UNKNOWN_ICE[0] if np.isnan(freezing_height) else freezing_height - MELTING_DEPTH
 
 
 def mixture_of(

@@ -104,6 +104,11 @@ def small_drops(size: FloatArray) -> FloatArray:
     return np.exp(-np.maximum(size, 0) / assume.SMALL_DROP_ZDR)
 
 
+def rain_in_delta(hail: FloatArray) -> FloatArray:
+    """The share of the rain's own δ that shows, at this probability of hail."""
+    return 1 - hail * (1 - assume.RAIN_DELTA_IN_HAIL)
+
+
 def predict(segments: Segments, working: Working, curves: RainCurves) -> Prediction:
     """The forward model, with its derivatives."""
     x = {state: unknown(working, state) for state in State}
@@ -121,7 +126,9 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
 
     log_z = zh * (1 / DB_PER_NEPER)
     small_shape = x[State.SMALL_SHAPE] * small_drops(drops.value)
-    log_kdp = log_z + curves.log_kdp.linear(drops) + x[State.KDP] + x[State.SHAPE] + small_shape
+    hidden = assume.USUAL_SIZE_IN_HAIL * working.hail
+    log_kdp = log_z + curves.log_kdp.linear(drops * (1 - hidden) + usual * hidden)
+    log_kdp += x[State.KDP] + x[State.SHAPE] + small_shape
     log_rate = log_z + curves.log_rate.linear(drops)
     log_rate += (
         x[State.KDP] * assume.KDP_IN_RATE + (x[State.SHAPE] + small_shape) * assume.SHAPE_IN_RATE
@@ -139,7 +146,9 @@ def predict(segments: Segments, working: Working, curves: RainCurves) -> Predict
         turn * (ratio.value * lossy) + ratio.through(0, about) for ratio in (alpha, beta)
     )
 
-    delta = curves.delta.linear(drops) * (liquid * (1 - working.hail))
+    delta = curves.delta.linear(drops) * (liquid * rain_in_delta(working.hail))
+    delta += assume.HAIL_DELTA * working.hail * ramp(hail.value, (0, assume.DOMINANT_HAIL))
+    delta += assume.MELTING_DELTA * segments.melting
     phase = x[State.PHASE] + turn * segments.phase_place + delta + x[State.RIPPLE]
     zdr = _with_round_hail(size, hail) - x[State.PIDA] - differential_loss * 0.5
     zdr += x[State.ZDR_BIAS] * (1 / segments.level)

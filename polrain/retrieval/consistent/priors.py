@@ -168,6 +168,7 @@ def _variances(
         assume.KDP_SPREAD,
         assume.KDP_SCATTER_SHARE * curves.kdp_scatter,
         assume.SMALL_DROP_KDP_SPREAD * small_drops(predicted.size.value),
+        assume.HAIL_KDP_SPREAD * working.hail,
         assume.BRIDGED_KDP_SPREAD * segments.bridged,
         assume.SNOW_KDP_SPREAD * np.maximum(segments.melting, segments.aloft),
     )

@@ -96,7 +96,7 @@ def at_gates(
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
     fields = {
         "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp),
-        "DELTA": curves.delta.values[place] * (1 - rain.hail),
+        "DELTA": curves.delta.values[place] * model.rain_in_delta(rain.hail),
         "AH": specific(State.PIA, working.loss, curves.alpha.values, assume.MOST_ALPHA),
         "ADP": specific(
             State.PIDA, working.differential_loss, curves.beta.values, assume.MOST_BETA
@@ -127,13 +127,14 @@ def _rate_and_dm(
     by_kdp = np.minimum(by_kdp, curves.usual_zdr(np.array([assume.EQUILIBRIUM_ZH])))
     odds = assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * solution.working.hail
     odds += assume.LOSS_SIZE_DOUBT * np.maximum(state[State.PIDA], 0)
+    odds += assume.MELTING_SIZE_DOUBT * segments.melting
     doubt = to.between(odds / (1 + odds) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
     size = np.maximum(size + doubt * (by_kdp - size), assume.LEAST_SIZE_OF_KDP * by_kdp)
     place, local = curves.log_kdp.place(size), state[State.KDP] * ~segments.frozen
 
     of_shape = state[State.SHAPE] + state[State.SMALL_SHAPE] * model.small_drops(solution.size)
-    of_rain = assume.KDP_IN_RATE * (1 - np.maximum(segments.melting, segments.aloft))
-    not_in_rate = local * (1 - of_rain) + of_shape * (1 - assume.SHAPE_IN_RATE)
+    liquid = 1 - np.maximum(segments.melting, segments.aloft)
+    not_in_rate = local * (1 - assume.KDP_IN_RATE * liquid) + of_shape * (1 - assume.SHAPE_IN_RATE)
     largest = curves.usual_zdr(np.array([assume.LARGEST_DROPS_ZH]))
     held = np.minimum(place, curves.log_kdp.place(largest))
     per_kdp = (curves.log_rate.values - curves.log_kdp.values)[held] - to.between(not_in_rate)

@@ -18,9 +18,10 @@ from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.results import at_gates
+from polrain.retrieval.consistent.second_trip import second_trip
 from polrain.retrieval.consistent.segments import Segments, segments_of
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.system_phase import without_system_phase
+from polrain.retrieval.consistent.system_phase import Unfolded, without_system_phase
 from polrain.retrieval.flags import Flag, mark
 from polrain.retrieval.phase import good_gates
 from polrain.retrieval.threads import each
@@ -84,9 +85,20 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     other = echo.not_weather(zh, observed.zdr, observed.phase, rhohv, spacing, observed.fold)
     weather = np.where(other, np.nan, zh)
     good = good_gates(observed.phase, spacing, weather, snr=observed.snr, fold=observed.fold)
-    phase, system_phase = without_system_phase(
-        observed.phase, good, weather, spacing, observed.fold, given.system_phase, curves
-    )
+
+    def unfolded(used: BoolArray, foreign: BoolArray | None = None) -> Unfolded:
+        return without_system_phase(
+            observed.phase,
+            used,
+            weather,
+            spacing,
+            observed.fold,
+            given.system_phase,
+            curves,
+            foreign,
+        )
+
+    phase, system_phase = unfolded(good)
     top = given.freezing_height
     if top is None:
         top = np.nan
@@ -95,9 +107,15 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
             used = good & ~echo.resonant(corrected, observed.zdr, good)
             top = echo.find_freezing_height(zh, rhohv, height, used)
     frozen = np.zeros(zh.shape, dtype=bool) if height is None else height > top
-    rays = Rays(zh, observed.zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
+    zdr, far = observed.zdr, _far_echo(observed, phase, top, curves)
+    if has_far := far.any():  # its phase may have passed for the radar's own
+        far = _far_echo(observed, unfolded(good, far).phase, top, curves)
+        zdr, (phase, system_phase) = np.where(far, np.nan, zdr), unfolded(good & ~far)
+    rays = Rays(zh, zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
     fields, common = solve(rays, given, curves)
     fields["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
+    if has_far:
+        _doubt_far_echo(fields, far)
     if given.system_phase is None and common is not None:
         system_phase += float(common.mean[State.PHASE])
     record = {"system_phase": system_phase, "freezing_height": top}
@@ -108,6 +126,26 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
             " if the file has uncorrected fields, give those as ZDR and DBZH"
         )
     return Retrieved(fields, record)
+
+
+def _far_echo(observed: Observed, phase: FloatArray, top: float, curves: RainCurves) -> BoolArray:
+    """It is sought in rain alone, since melting snow and ice turn the phase freely."""
+    if observed.height is not None:
+        phase = np.where(observed.height < echo.highest_rain(top), phase, np.nan)
+    return second_trip(phase, observed.zh, observed.zdr, observed.rhohv, observed.spacing, curves)
+
+
+def _doubt_far_echo(fields: dict[str, np.ndarray], far: BoolArray) -> None:
+    """Its rain is kept, in case the echo is not what it seems; but there may be none."""
+    fields["FLAG"] |= mark(Flag.SECOND_TRIP, far)
+    for name in ("KDP", "RATE"):
+        fields[f"{name}_ERROR"][far] = np.hypot(fields[f"{name}_ERROR"][far], fields[name][far])
+    if far.any():
+        doubt(
+            f"{far.any(axis=1).sum()} of {len(far)} rays seem to hold second-trip echo; its gates"
+            " are flagged SECOND_TRIP and get the rain of their Z_h alone, which is too low if the"
+            " beam is blocked there"
+        )
 
 
 def solve(

@@ -40,17 +40,22 @@ def without_system_phase(
     fold: int,
     offset: float | None,
     curves: RainCurves,
+    foreign: BoolArray | None = None,
 ) -> Unfolded:
-    """The unfolded phase of the `good` gates. A given `offset` holds from the first gate."""
+    """The unfolded phase of the `good` gates. A given `offset` holds from the first gate.
+
+    `foreign` gates are unfolded too, but say nothing of the radar's own phase.
+    """
     at = np.flatnonzero(good)
     track, values = Track.of(at, phase.shape[1], spacing), phase.take(at)
-    if offset is None and len(at):
+    own = np.ones(len(at), dtype=bool) if foreign is None else ~foreign.take(at)
+    if offset is None and own.any():
         turned = track.running_sum(2 * spacing * curves.usual_kdp(zh.take(at)))
-        near = np.flatnonzero((turned < CLEAR_PATH) & (track.distance < RAMP_REACH))
+        near = np.flatnonzero((turned < CLEAR_PATH) & (track.distance < RAMP_REACH) & own)
         ramp = _ramp((values - turned)[near], track.select(near), fold)
         if ramp is not None:
             values -= np.interp(track.distance, *ramp, right=0)
-        offset = _offset(values - turned, turned, track, spacing, fold)
+        offset = _offset(values - turned, turned, track, own, fold)
     offset = np.nan if offset is None else offset
     values -= offset
     _unfold(values, track.step, float(fold))
@@ -60,14 +65,14 @@ def without_system_phase(
 
 
 def _offset(
-    phase: FloatArray, turned: FloatArray, track: Track, spacing: float, fold: int
+    phase: FloatArray, turned: FloatArray, track: Track, own: BoolArray, fold: int
 ) -> float:
     """The commonest phase of the rays' first gates, and of those that rain has not yet turned."""
-    travelled = track.running_sum(np.full(len(phase), spacing))
-    early = (travelled < max(FIRST_PATH, 5 * spacing)) | (turned < CLEAR_PATH) & (
+    travelled = track.running_sum(own * track.spacing)
+    early = (travelled < max(FIRST_PATH, 5 * track.spacing)) | (turned < CLEAR_PATH) & (
         travelled < RAMP_REACH
     )
-    values = phase[early]
+    values = phase[early & own]
     counts = np.bincount(np.rint(values).astype(np.intp) % fold, minlength=fold)
     mode = gaussian_filter1d(1.0 * counts, MODE_WIDTH, mode="wrap").argmax()
     away = wrap(values - mode, fold)
@@ -104,6 +109,7 @@ def _unfold(values: FloatArray, step: FloatArray, fold: float) -> None:
         expected = HIDDEN_RISE * step[i]
         expected = expected if expected < fold / 6 else fold / 6
         values[i] -= fold * np.rint((values[i] - recent - expected) / fold)
+        recent += min(max(values[i] - recent, 0), expected)  # a rise across a gap is no outlier
         away = values[i] - recent
         away = away if away < LARGEST_STEP else LARGEST_STEP
         recent += FOLLOWING * (away if away > -LARGEST_STEP else -LARGEST_STEP)

@@ -91,10 +91,15 @@ class Track:
 
         It is halfway between the running maximum and the least value ahead.
         """
+        apart, ahead = self.ray * _APART, self.least_ahead(values)
+        values = np.clip(values, -_APART / 2, _APART / 2) + apart
+        return np.maximum((np.maximum.accumulate(values) - apart + ahead) / 2, 0)
+
+    def least_ahead(self, values: FloatArray) -> FloatArray:
+        """The least of each value and those beyond it on its ray."""
         apart = self.ray * _APART
         values = np.clip(values, -_APART / 2, _APART / 2) + apart
-        least_ahead = np.minimum.accumulate(values[::-1])[::-1]
-        return np.maximum((np.maximum.accumulate(values) + least_ahead) / 2 - apart, 0)
+        return np.minimum.accumulate(values[::-1])[::-1] - apart
 
     def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polrain import PolrainError, fitting
+from polrain import PolrainError, disdrometer, fitting, forward
+from polrain.retrieval import defaults
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import GRIDS, RELATIONS, STEPS, Curve, RainCurves
 
@@ -45,7 +46,7 @@ def test_the_relative_spread_of_drop_sizes_has_halved_at_its_knee(table):
 
 def test_usual_rain_has_one_zdr_for_its_zh_and_its_kdp(table):
     found, zh = curves_of(table), np.array([15.0, 30, 40, 50])
-    zdr = table["zdr_zh_cubic"](zh=zh)
+    zdr = table["zdr_zh_cubic"](zh=zh) * np.repeat([assume.MEDIAN_SIZE, 1], 2)
     kdp, rate = (table[name](zh=zh, zdr=zdr) for name in ("kdp_zh_zdr", "rate_zh_zdr_quartic"))
     assert found.zdr_of_log_kdp(np.log(kdp)) == pytest.approx(zdr, rel=0.005)
     assert found.least_rate(zh)[1:] == pytest.approx(assume.LEAST_RATE * rate[1:], rel=0.01)
@@ -69,7 +70,16 @@ def test_a_table_without_a_rate_or_dm_still_gives_every_curve(table):
 def test_a_relation_without_a_range_holds_from_0_to_60_dbz(table):
     found = curves_of(table, zdr_zh_cubic={"ranges": {}, "spans": {}})
     bare = replace(table["zdr_zh_cubic"], ranges={}, spans={})
-    assert found.usual_zdr(np.array([-10.0, 70])) == pytest.approx(bare(zh=np.array([0.0, 60])))
+    ends = bare(zh=np.array([0.0, 60])) * [assume.MEDIAN_SIZE, 1]
+    assert found.usual_zdr(np.array([-10.0, 70])) == pytest.approx(ends)
+
+
+@pytest.mark.parametrize("band", "CX")
+def test_half_of_the_pooled_climates_light_rain_has_less_than_the_usual_zdr(band):
+    rain = forward.Model(band).simulate(disdrometer.climate("pooled"))
+    rain, frequency = rain[rain.zh.between(15, 35)], forward.Model(band).frequency
+    found = RainCurves.of(defaults.complete(None, RELATIONS, frequency)[0])
+    assert np.mean(rain.zdr < found.usual_zdr(rain.zh.to_numpy())) == pytest.approx(0.5, abs=0.03)
 
 
 def test_rain_without_zdr_has_the_rate_of_drizzle(table):

@@ -18,7 +18,7 @@ from polrain.retrieval.consistent.segments import segments_of
 
 
 def test_the_curves_are_the_tables_relations(curves, fitted):
-    table, zdr, zh = fitted("X"), np.array([0.4, 1.5, 2.6]), np.array([18.0, 35, 48])
+    table, zdr, zh = fitted("X"), np.array([0.4, 1.5, 2.6]), np.array([18.0, 41, 48])
     unit = {"zh": 0, "kdp": 1, "fitted_alpha": curves.usual_alpha, "fitted_beta": curves.usual_beta}
     pairs = {
         "kdp_zh_zdr": np.exp(curves.log_kdp(zdr)),
@@ -30,7 +30,7 @@ def test_the_curves_are_the_tables_relations(curves, fitted):
     }
     for name, found in pairs.items():
         np.testing.assert_allclose(found, table[name](zdr=zdr, **unit), rtol=0.01, err_msg=name)
-    usual = table["zdr_zh_cubic"](zh=zh)
+    usual = table["zdr_zh_cubic"](zh=zh) * [assume.MEDIAN_SIZE, 1, 1]
     np.testing.assert_allclose(curves.usual_zdr(zh), usual, rtol=0.002)
     kdp = table["kdp_zh_zdr"](zh=zh, zdr=usual)
     np.testing.assert_allclose(curves.usual_kdp(zh), kdp, rtol=0.01)
@@ -42,11 +42,11 @@ def test_the_curves_are_the_tables_relations(curves, fitted):
 
 
 def test_the_forward_model_of_usual_rain_is_the_table(curves, fitted):
-    segments, state = made_segments(2, zh=[30, 37], phase_place=0.25), np.zeros((SIZE, 2))
+    segments, state = made_segments(2, zh=[34, 37], phase_place=0.25), np.zeros((SIZE, 2))
     given = {State.PHASE: 20, State.PIA: 5, State.PIDA: 1, State.ZH_BIAS: -2, State.ZDR_BIAS: 0.3}
     state[list(given)] = np.array(list(given.values()))[:, None]
     working = at_rest(segments, curves, state=state, loss=np.full(2, 0.4))
-    found, zh = model.predict(segments, working, curves), np.array([37.2, 44.2])
+    found, zh = model.predict(segments, working, curves), np.array([41.2, 44.2])
     zdr = fitted("X")["zdr_zh_cubic"](zh=zh)
     kdp, rate = (fitted("X")[n](zh=zh, zdr=zdr) for n in ("kdp_zh_zdr", "rate_zh_zdr_quartic"))
     rises = kdp, curves.alpha(zdr) * kdp, curves.beta(zdr) * kdp  # two ways through 0.5 km
@@ -172,9 +172,25 @@ def test_wet_ice_is_brighter_and_loses_more_than_its_rain(curves):
     rain = predicted(curves, 40)
     snow = predicted(curves, 40 + assume.BRIGHT_BAND, melting=1)
     hail = predicted(curves, 40, hail=0.5)
-    assert snow.zh.value == pytest.approx(40) and hail.delta == pytest.approx(rain.delta / 2)
+    assert snow.zh.value == pytest.approx(40)
+    assert snow.delta == pytest.approx(rain.delta + assume.MELTING_DELTA)
+    assert hail.delta == pytest.approx(rain.delta * (1 + assume.RAIN_DELTA_IN_HAIL) / 2)
     for wet, more in ((snow, assume.MELTING_ALPHA), (hail, assume.HAIL_ALPHA / 2)):
         assert wet.rises[1].value == pytest.approx((1 + more) * rain.rises[1].value)
+
+
+def test_stones_that_dominate_the_echo_add_their_own_delta(curves):
+    hail = predicted(curves, 65, hail=1.0)
+    of_rain = assume.RAIN_DELTA_IN_HAIL * curves.delta(hail.size.value)
+    assert hail.delta == pytest.approx(of_rain + assume.HAIL_DELTA)
+
+
+def test_kdp_in_hail_follows_zdr_less_than_in_rain(curves):
+    def change(hail):
+        small, large = (predicted(curves, 40, {"size": u}, hail=hail) for u in (-0.05, 0.05))
+        return small.log_kdp.value - large.log_kdp.value
+
+    assert change(1.0) / change(0.0) == pytest.approx(1 - assume.USUAL_SIZE_IN_HAIL, rel=0.1)
 
 
 def test_the_slope_of_zdr_in_hail_is_its_difference(curves):

@@ -43,6 +43,13 @@ def test_wild_gates_do_not_lead_the_unfolding_astray(side, curves):
     np.testing.assert_allclose(unfolded(true, curves, 180), true)
 
 
+@pytest.mark.parametrize(("fold", "level"), [(360, 205), (360, 239), (180, 119)])
+@pytest.mark.parametrize("gap", [0, 300])
+def test_a_level_phase_behind_a_great_rise_stays_in_one_piece(fold, level, gap, curves):
+    true = np.r_[[0.0] * bool(gap), [np.nan] * gap, [level] * 4][None]
+    np.testing.assert_allclose(unfolded(true, curves, fold), true)
+
+
 @pytest.mark.parametrize("per_gate", [-25, 25])
 def test_the_unfolding_follows_a_steep_phase_through_many_folds(per_gate, curves):
     true = per_gate * np.arange(30.0)[None]

@@ -173,10 +173,11 @@ def test_the_error_of_dm_is_that_of_zdr_through_the_relation(altered, cells, cur
 
 
 @pytest.mark.parametrize("hail", [0.0, 0.4, 0.6])
-def test_hail_is_flagged_when_likely_and_has_no_delta(hail, altered):
+def test_hail_is_flagged_when_likely_and_hides_the_rains_delta(hail, altered):
     plain, found = altered(), altered(hail=hail)
     assert (((found["FLAG"] & Flag.HAIL) > 0) == (hail > 0.5)).all()
-    np.testing.assert_allclose(found["DELTA"], (1 - hail) * plain["DELTA"], 0.03, 0.002)
+    shown = 1 - hail + hail * assume.RAIN_DELTA_IN_HAIL
+    assert np.median(found["DELTA"] / plain["DELTA"]) == pytest.approx(shown, rel=0.01)
 
 
 def test_no_rain_is_given_less_than_a_few_giant_drops_would(altered, cells, curves):

@@ -73,7 +73,7 @@ def test_the_kalman_smoother_equals_one_dense_gaussian():
         (65, {}, False, 0),
         (65, {}, True, 12 / 20 / assume.HAIL_SHARE),
         (65, {"vouched": False}, False, 12 / 20 / assume.HAIL_SHARE),
-        (85, {"vouched": False}, False, 1),
+        (85, {"vouched": False}, False, 32 / 40 / assume.HAIL_SHARE),
         (52, {"vouched": False}, False, 0),
         (65, {"vouched": False, "frozen": True}, False, 0),
     ],
