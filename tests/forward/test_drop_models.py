@@ -138,3 +138,15 @@ def test_drops_are_liquid_from_minus_20_to_50_degrees(end, beyond):
     assert refractive_index("X", end).imag > 0
     with pytest.raises(PolrainError, match="temperature must be"):
         refractive_index("X", beyond)
+
+
+def test_a_width_of_canting_is_checked_as_a_number_and_accepted_as_a_function():
+    assert str(Gaussian(lambda d: 10 - d)) == "gaussian:function"
+    with pytest.raises(PolrainError, match="canting width must be"):
+        Gaussian(-1)
+
+
+def test_the_fisher_of_a_narrow_gaussian_has_nearly_its_spread():
+    """For small angles exp(κ cos θ) is a bell of variance 1/κ. Huang's 4-14 is 1.4% from that."""
+    fisher = Fisher.from_sigma(5)
+    assert fisher.kappa * np.radians(5) ** 2 == pytest.approx(1.014, abs=0.001) and not fisher.tilt

@@ -203,3 +203,11 @@ def test_small_dry_hail_has_the_reflectivity_of_rayleighs_law():
     sizes = np.trapezoid(number * d**6) / np.trapezoid(number * d**3)
     z = hail.per_gram(Hail(1.5, 7, 0, 1), Model(2))[0]
     assert z == pytest.approx(0.176 / 0.93 * 6e3 / (np.pi * 0.917) * sizes, rel=0.005)
+
+
+def test_each_ray_of_a_second_trip_has_its_own_near_loss_from_bins_of_any_width():
+    drops, scan = Spectra([1, 3], [0.2, 0.5], [[500, 10]]), Scan([0, 1], 0, 2, 1000)
+    index, loss = np.zeros((2, 2), int), X.simulate(drops).ah.item()
+    near, far = (Rain(scan, drops, index, np.array(s)) for s in ([[0, 1], [0, 4]], [[1, 1]] * 2))
+    zh = propagate(near, X, scene=Scene(second_trip=far)).DBZH.values[:, 0]
+    assert zh[0] - zh[1] == pytest.approx(2 * (4 - 1) * loss)

@@ -293,3 +293,21 @@ def test_a_scan_may_have_20_million_gates():
     assert Scan(np.arange(100), 0, 200_000, 1).shape == (100, 200_000)
     with pytest.raises(PolrainError, match="gates must be"):
         Scan(np.arange(100), 0, 200_001, 1)
+
+
+def test_the_target_of_a_beam_is_what_it_measures_plus_the_losses():
+    truth = ideal(Scan([0, 0], 0, 2), ZDR=2, PIA=7, PIDA=0.5)
+    radar = Radar(beam_width=1, radome_loss=3, radome_zdr=0.25, zdr_offset=-1)
+    aim = target(truth, radar).isel(azimuth=0, range=0)
+    found = [float(aim[name]) for name in ("DBZH_CORR", "ZDR_CORR", "PIA", "PIDA")]
+    assert found == pytest.approx([37, 1.25, 7, 0.5])
+
+
+def test_a_beam_does_not_fold_the_phase():
+    phase = np.array([[-530.0, -200, 170, 400, 1000]])
+    signal = Signal(*(np.broadcast_to(x, phase.shape) for x in (40.0, 0.0, phase, 1.0, -30.0)))
+    np.testing.assert_allclose(Beam(np.zeros(1), np.zeros(1), 1).see(signal).phase, phase)
+
+
+def test_a_scan_points_north_and_gives_its_azimuths_from_0_to_360():
+    assert Scan().azimuth == 0 and Scan([-90, 370]).azimuth.tolist() == [270, 10]
