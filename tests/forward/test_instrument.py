@@ -167,6 +167,7 @@ def test_echo_under_the_noise_is_lost_whatever_the_calibration():
     truth = ideal(Scan([0, 1], 0, 3, 4000), DBZH=[[10.5], [9.5]])
     seen = Radar(noise_floor=-10, zh_offset=3).observe(truth)
     np.testing.assert_allclose(seen.SNRH[:, 2], [0.5, np.nan])
+    assert seen.RHOHV[0, 2] == 1  # the noise is subtracted in full
 
 
 def test_a_reversed_phase_falls_from_a_system_phase_that_swings_and_ramps_up_to_5_km():
