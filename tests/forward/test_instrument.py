@@ -141,7 +141,7 @@ def test_the_phase_folds_into_the_stated_span(fold, expected):
 
 
 def test_a_radar_without_faults_measures_the_attenuated_truth():
-    truth = ideal(Scan(gates=2), ZDR=2, PHIDP=30, DELTA=4, PIA=5, PIDA=1, RHOHV=0.9)
+    truth = ideal(Scan(70, 0, 2), ZDR=2, PHIDP=30, DELTA=4, PIA=5, PIDA=1, RHOHV=0.9)
     seen = Radar().observe(truth).isel(azimuth=0, range=1)
     assert [seen[n] for n in ("DBZH", "ZDR", "PHIDP", "RHOHV")] == [35, 1, 34, 0.9]
     assert "LDR" not in seen and "RATE" not in seen and "sweep_mode" in seen
