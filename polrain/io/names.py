@@ -46,8 +46,10 @@ def candidates(sweep: "Dataset", role: str) -> list[str]:
     """The sweep's fields that can play a role, such as `PHIDP`, the best first."""
     fields = {
         str(name): field
-        for name, field in sweep.data_vars.items()
-        if field.ndim and str(field.attrs.get("units")).lower() not in ("m", "meters")
+        for name, field in sweep.variables.items()
+        if name in sweep.data_vars
+        and field.ndim
+        and str(field.attrs.get("units")).lower() not in ("m", "meters")
     }
 
     def called(names: Iterable[str]) -> list[str]:
@@ -59,7 +61,7 @@ def candidates(sweep: "Dataset", role: str) -> list[str]:
         for name, field in fields.items()
         if str(field.attrs.get("standard_name")) in STANDARD_NAMES.get(role, "").split()
     ]
-    return sorted(found, key=lambda name: is_processed(fields[name], role))
+    return sorted(found, key=lambda name: is_processed(sweep[name], role))
 
 
 def is_processed(field: "DataArray", role: str) -> bool:

@@ -100,7 +100,7 @@ def stated_frequency(sweep: Any) -> float | None:
 
 
 def _find(sweep: "Dataset", given: Mapping[str, str]) -> dict[str, str]:
-    present = [str(name) for name in sweep.data_vars if "range" in sweep[name].dims]
+    present = [str(name) for name in sweep.data_vars if "range" in sweep.variables[name].dims]
     there = f"it has {', '.join(present) or 'no fields'}"
     names = {}
     for role, name in given.items():
