@@ -300,3 +300,16 @@ def test_the_real_rhi_with_its_phase_reversed(data):
     assert float(result.RATE.sum() / plain.RATE.sum()) == pytest.approx(1)
     ray = int(np.abs(plain.elevation.values - 0.9).argmin())
     assert 20 < plain.RATE[ray].sel(range=91_300, method="nearest") < 100
+
+
+@pytest.mark.parametrize("band", "CX")
+@pytest.mark.parametrize("km", [5, 7])
+def test_the_phase_of_rain_in_a_long_blank_is_not_given_to_the_rain_before_it(band, km):
+    bell = np.exp(-(((KM - 20) / 7) ** 2))
+    truth = propagate(Rain.gamma(SCAN, 1500 + 6500 * bell, 0.85 + 1.1 * bell), Model(band))
+    blank = np.abs(KM - 18 - km / 2) < km / 2
+    result = process(Radar(**NOISE).observe(truth).where(xr.DataArray(~blank, dims="range")))
+    before = {"range": (KM > 17) & (KM < 18)}
+    assert result.KDP[before].values.mean() == pytest.approx(truth.KDP[before].values.mean(), 0.2)
+    assert result.PIA.values[:, -1] == pytest.approx(truth.PIA.values[:, -1], rel=0.2)
+    assert np.isnan(result.RATE.values[:, blank]).all()

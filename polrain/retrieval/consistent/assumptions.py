@@ -174,6 +174,7 @@ LARGEST_RELATIVE_ERROR = 2.0
 SHORTEST_SEGMENT, LONGEST_SEGMENT = 0.6, 2.0  # km, in heavy and in light rain. tuned
 SEGMENT_LOSS = 1.5  # dB that a segment may lose, for the steps to converge. chosen
 LONGEST_BRIDGE = 4.0  # km of a gap in the weather that is interpolated. chosen
+CUT_OFF_ZH, LONGEST_CUT = 25.0, 12.0  # dBZ beside a longer gap without echo, and its km. chosen
 WEAKEST_RAIN = 15.0  # dBZ that is worth bridging, and whose phase says something. chosen
 SLACKS = (5.0, 3.0, 1.5, 1.0)  # by which each step before the last widens the rises. chosen
 LOSS_PER_STEP, MOST_FURTHER_STEPS = 30.0, 5  # a step more for each so many dB of loss. tuned

@@ -17,6 +17,8 @@ TEXTURE_GATES = 2.0  # to either side, over which textures are taken
 # In dB, dB and degrees: about three times the noise of rain on the noisiest real sweep.
 CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE = 3.0, 1.5, 15.0
 WILDEST = 2.5  # times such a limit that a gate counts for, so that one wild gate marks few others
+# Bright echo is ground too if that share of the gates within that many km is not weather.
+AMID_ZH, AMID_SHARE, AMID_LENGTH = 35.0, 0.4, 0.5
 # Insects are weak, flat and unlike each other.
 INSECT_ZH, INSECT_ZDR, INSECT_RHOHV = 28.0, 2.5, 0.93
 LIGHT_RAIN = (15.0, 30.0)  # dBZ
@@ -82,6 +84,8 @@ def not_weather(
     limits = CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE
     rough_zh, rough_zdr, rough_phase = each(is_rough, (zh, zdr, phase), limits, (None, None, fold))
     ground = rough_zh & (rough_zdr | rough_phase)
+    amid = track.local_mean(1.0 * (ground | other.take(at)), AMID_LENGTH) > AMID_SHARE
+    ground |= amid & (zh > AMID_ZH)
     light = (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1]) & (rhohv > SURE_RHOHV) & np.isfinite(zdr)
     usual = typical(zdr, light) if light.sum() >= FEWEST_LIGHT_GATES else LIGHT_RAIN_ZDR
     flat = is_high_nearby(np.clip(zdr - (usual + INSECT_ZDR), -INSECT_ZDR, INSECT_ZDR))

@@ -75,7 +75,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     """The gates of these rays, which must hold some weather."""
     length, spacing = rays.zh.shape[1], rays.spacing
     weather = np.isfinite(rays.zh[part]) & ~rays.other[part]
-    at = with_short_gaps(weather, round(assume.LONGEST_BRIDGE / spacing))
+    at = with_short_gaps(weather, _longest_bridges(rays.zh[part], weather, spacing))
     bridged, at = ~weather.take(at), at + part.start * length
     track, frozen = Track.of(at, length, spacing), rays.frozen.take(at)
 
@@ -138,7 +138,20 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     )
 
 
-def with_short_gaps(weather: BoolArray, longest: int) -> IntArray:
+def _longest_bridges(zh: FloatArray, weather: BoolArray, spacing: float) -> IntArray:
+    """In gates, before each gate of weather. Rain that is cut off has been blanked, and goes on."""
+    at = np.flatnonzero(weather)
+    longest = np.full(len(at), round(assume.LONGEST_BRIDGE / spacing))
+    ends = np.flatnonzero(np.diff(at) > longest[0])
+    before, after = at[ends], at[ends + 1]
+    is_cut = np.maximum(zh.take(before), zh.take(after)) > assume.CUT_OFF_ZH
+    is_cut &= np.isnan(zh.take(before + 1)) & np.isnan(zh.take(after - 1))
+    is_cut &= before // zh.shape[1] == after // zh.shape[1]
+    longest[ends[is_cut] + 1] = round(assume.LONGEST_CUT / spacing)
+    return longest
+
+
+def with_short_gaps(weather: BoolArray, longest: IntArray | int) -> IntArray:
     """The places of the weather's gates, and of gaps of up to `longest` before or between them."""
     at = np.flatnonzero(weather)
     gap = np.minimum(np.diff(at, prepend=-1) - 1, at - at // weather.shape[1] * weather.shape[1])

@@ -204,3 +204,12 @@ def test_the_system_phase_is_the_median_of_the_commonest_first_phases(curves):
     raw = np.where(np.arange(600) < 150, starts, 120.0)
     found = without_system_phase(raw, zh == 0, zh, 0.1, 360, None, curves)
     assert found.offset == pytest.approx(41, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("gates", "zh", "is_ground"), [(5, 36.0, True), (5, 34.0, False), (25, 50.0, False)]
+)
+def test_a_bright_speck_amid_other_echo_is_no_rain(gates, zh, is_ground):
+    level, rhohv = np.zeros((1, 101)), np.full((1, 101), 0.5)
+    rhohv[0, 50 - gates // 2 : 51 + gates // 2] = 0.99
+    assert echo.not_weather(level + zh, level, level, rhohv, 0.1, 360)[0, 50] == is_ground

@@ -191,3 +191,26 @@ def test_the_offset_of_zdr_is_a_median_and_needs_enough_gates(curves):
 
     assert offset(49)[:2] == (0, np.inf)
     assert [offset(n).offset for n in (51, 3 * noise.SAMPLE)] == pytest.approx([0.25] * 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("gap", "edges", "clutter", "bridged"),
+    [
+        (40, (10, 10), False, True),
+        (41, (24, 24), False, False),
+        (41, (26, 10), False, True),
+        (120, (10, 26), False, True),
+        (121, (40, 40), False, False),
+        (41, (40, 40), True, False),
+    ],
+)
+def test_gaps_are_bridged_up_to_4_km_and_blanks_in_rain_up_to_12(
+    gap, edges, clutter, bridged, curves
+):
+    zh = np.tile(
+        np.r_[[edges[0]] * 20, [50.0 if clutter else np.nan] * gap, [edges[1]] * 20], (2, 1)
+    )
+    zh[1, :60], none = np.nan, np.zeros(zh.shape, dtype=bool)  # nothing joins two rays
+    rays = Rays(zh, 0 * zh, 0 * zh, zh == 50, none, np.ones(2), 0.1)
+    gates = gates_of(rays, slice(0, 2), curves)
+    assert gates.bridged.sum() == gap * bridged
