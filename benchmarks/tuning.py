@@ -4,6 +4,11 @@ The cases and the peers' scores are kept in a folder, and only polrain runs agai
 when the default table or `clean_phase` has changed, since the peers are given both.
 
     python benchmarks/tuning.py --cache FOLDER [--bands C X] [--cases ice hail] [--set tuning]
+
+One draw of a kind of case is easily overfitted. `tuning2` to `tuning7` are further draws, with the
+tuning set's climates and drops in another order. Its drops are all flatter than the default
+table's, so `usual1` to `usual4` have that table's shape. None has the test set's climates or
+shapes.
 """
 
 import argparse
@@ -15,8 +20,16 @@ import xarray
 
 from polrain import retrieval
 from polrain.files.output import atomic, plain, write_text
-from polrain.studies.benchmark import entrants, harsh_cases, peers, ranking, scoring
+from polrain.studies.benchmark import cases, entrants, harsh_cases, peers, ranking, scoring
 from polrain.studies.benchmark.harsh_cases import HarshCase
+
+
+def add_further_sets() -> None:
+    climates, drops = harsh_cases.CLIMATES["tuning"], cases.DROPS["tuning"]
+    usual = [(climate, "thurai2007", *rest) for climate, _, *rest in drops]
+    further = {f"tuning{n}": (n % 4, drops[n // 2 :] + drops[: n // 2]) for n in range(2, 8)}
+    for name, (turn, own) in (further | {f"usual{n}": (n % 4, usual) for n in range(1, 5)}).items():
+        harsh_cases.CLIMATES[name], cases.DROPS[name] = climates[turn:] + climates[:turn], own
 
 
 def load(case: HarshCase, cache: Path) -> tuple[xarray.Dataset, xarray.Dataset, list]:
@@ -64,11 +77,12 @@ def show(tables: dict[str, pd.DataFrame], name: str = "polrain") -> None:
 
 
 if __name__ == "__main__":
+    add_further_sets()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cache", type=Path, required=True)
     parser.add_argument("--bands", nargs="+", default=["C", "X"])
     parser.add_argument("--cases", nargs="+", default=list(harsh_cases.KINDS))
-    parser.add_argument("--set", default="tuning", choices=["tuning", "test"])
+    parser.add_argument("--set", default="tuning", choices=list(harsh_cases.CLIMATES))
     given = parser.parse_args()
     given.cache.mkdir(parents=True, exist_ok=True)
     show(compare({"polrain": retrieval.process}, given.cache, given.bands, given.cases, given.set))

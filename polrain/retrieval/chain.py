@@ -16,7 +16,8 @@ from polrain.io.volumes import with_site
 from polrain.retrieval import defaults, differential, earlier, products
 from polrain.retrieval.classic import classic_correction
 from polrain.retrieval.consistent import curves
-from polrain.retrieval.consistent.sweep import Given, Observed, retrieve
+from polrain.retrieval.consistent.sorting import Given, Observed
+from polrain.retrieval.consistent.sweep import retrieve
 from polrain.retrieval.fields import Incomplete, Measured, stated_frequency
 from polrain.retrieval.flags import Estimate, Flag, mark
 from polrain.retrieval.phase import period_of, sign_of_phase

@@ -7,7 +7,8 @@ import numpy as np
 from polrain.fitting import Coefficients
 from polrain.retrieval import differential
 from polrain.retrieval.attenuation import linear_correction, zphi
-from polrain.retrieval.consistent.sweep import Given, Observed, Retrieved
+from polrain.retrieval.consistent.sorting import Given, Observed
+from polrain.retrieval.consistent.sweep import Retrieved
 from polrain.retrieval.filters import fir_filter, telescoping_kdp
 from polrain.retrieval.flags import Flag, mark
 from polrain.retrieval.phase import MIN_RHOHV, clean_phase

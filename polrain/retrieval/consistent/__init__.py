@@ -2,7 +2,8 @@
 
 docs/model.md states the model. In the order in which they run:
 
-- `echo` classes the gates, `system_phase` unfolds the phase, and `second_trip` sorts far echo out;
+- `sorting` has `echo` class the gates and `system_phase` unfold the phase, and then looks for
+  `second_trip` echo and the `shadows` of blocked sectors;
 - `gates` and `noise` measure the noise and make a first guess, and `segments` groups the gates;
 - `model` is the state and the forward model, which reads the table through `curves`;
 - `priors` and `shared` say how far the state may stray, along a ray and over the sweep;
@@ -22,7 +23,8 @@ from polrain.fitting import Coefficients
 from polrain.retrieval import rays
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.gates import Rays
-from polrain.retrieval.consistent.sweep import Given, solve
+from polrain.retrieval.consistent.sorting import Given
+from polrain.retrieval.consistent.sweep import solve
 from polrain.retrieval.flags import FlagArray
 
 

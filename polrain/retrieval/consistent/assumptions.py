@@ -127,6 +127,12 @@ CLEAR_RAY_SPREAD = 0.7  # of the loss that a clear ray seems to have. chosen
 BLOCKED_ZH_SPREAD = 2.0  # of a blocked ray's loss about its estimate. tuned
 BLOCKED_ZDR_SPREAD = 0.2  # chosen
 BLOCKAGE_DRIFT = 0.1  # dB² per km by which blockage changes along the ray. tuned
+SHADOW_PATH = 30.0  # degrees of phase, behind which a shadow may be that of the rain. chosen
+LEAST_EDGE, EDGE_CERTAINTY = 1.0, 4.0  # of a step between rays, and in standard errors. radars
+LEAST_SHADOW = 5.0  # that such steps must add up to, on both sides. radars
+WIDEST_SHADOW = 0.25  # share of the rays. chosen
+SHADOW_SPREAD = 2.5  # of the loss that a shadow shows. chosen
+SHADOW_ODDS = 6.0  # log odds that it adds. chosen
 
 # Second-trip echo. Phases are in degrees.
 FAR_TOLERANCE = 6.0  # by which δ and the system phase may raise a phase. tuned

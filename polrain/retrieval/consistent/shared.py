@@ -40,6 +40,7 @@ class Shared:
     """The `mean` and `covariance` of the shared states, and their `prior` spreads.
 
     Per ray, `blocked` is the probability of blockage and `blockage` the expected loss in dB.
+    `shadow` is the loss that Z_h alone shows, or 0.
     `start_spread` is that of the rays' first phase about the shared one, in degrees.
     """
 
@@ -50,9 +51,16 @@ class Shared:
     blockage: FloatArray
     start_spread: float
     light_rain: LightRain
+    shadow: FloatArray
 
     @classmethod
-    def first_guess(cls, rays: int, light_rain: LightRain, known: tuple[bool, bool]) -> "Shared":
+    def first_guess(
+        cls,
+        rays: int,
+        light_rain: LightRain,
+        known: tuple[bool, bool],
+        shadow: FloatArray | float = 0,
+    ) -> "Shared":
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
         if not known[1]:
@@ -69,10 +77,8 @@ class Shared:
             State.SMALL_SHAPE: assume.SMALL_SHAPE_SPREAD,
         }.items():
             prior[state] = spread
-        clear = np.zeros(rays)
-        return cls(
-            mean, np.diag(prior**2), prior, clear, clear, assume.START_SPREADS[1], light_rain
-        )
+        loss, spread = shadow + np.zeros(rays), assume.START_SPREADS[1]
+        return cls(mean, np.diag(prior**2), prior, 1.0 * (loss > 0), loss, spread, light_rain, loss)
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
@@ -178,10 +184,14 @@ def _blockage(shared: Shared, evidence: Evidence) -> tuple[FloatArray, FloatArra
     loss = shared.blockage[rays] - evidence.score[:, State.ZH_BIAS] / precision
     assumed = shared.start(rays)[1][:, State.ZH_BIAS]
     variance = np.maximum(1 / precision - assumed, 0) + assume.CLEAR_RAY_SPREAD**2
+    shadow = shared.shadow[rays]
+    weight = (shadow > 0) * variance / (variance + assume.SHADOW_SPREAD**2)
+    loss, variance = loss + weight * (shadow - loss), variance * (1 - weight)
     error, usual = np.sqrt(variance), assume.USUAL_BLOCKAGE
     centre = (loss - variance / usual) / error
     log_mills = centre**2 / 2 + log_ndtr(centre) + np.log(2 * np.pi) / 2
     odds = np.full(len(shared.blocked), logit(assume.BLOCKED_SHARE))
+    odds += assume.SHADOW_ODDS * (shared.shadow > 0)
     shown = np.minimum(log_mills + np.log(error / usual), assume.MOST_EVIDENCE) * evidence.trust
     # Weak echo with a high Z_dr is more often a few large drops, so only the phase can prove it.
     odds[rays] += np.minimum(

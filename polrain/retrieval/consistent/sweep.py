@@ -1,7 +1,6 @@
 """The model applied to the rays of one sweep, from the measured fields to the retrieved ones."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,19 +10,16 @@ from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.errors import doubt
 from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import echo
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.estimation import Solution, estimate
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.results import at_gates
-from polrain.retrieval.consistent.second_trip import second_trip
 from polrain.retrieval.consistent.segments import Segments, segments_of
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.system_phase import Unfolded, without_system_phase
+from polrain.retrieval.consistent.sorting import Given, Observed, sort
 from polrain.retrieval.flags import Flag, mark
-from polrain.retrieval.phase import good_gates
 from polrain.retrieval.threads import each
 
 PART = 100_000  # gates of weather that a thread works on at once, which bounds the memory
@@ -44,34 +40,6 @@ LARGE_OFFSETS = {"zh_offset": ("Z_h", 3.0), "zdr_offset": ("Z_dr", 0.4)}
 LEAST_BETA = 0.2  # times the table's β, below which no rain lies
 
 
-@dataclass(frozen=True)
-class Observed:
-    """A sweep's measurements as (rays, gates), less any offset that the user gave.
-
-    `phase` is raw, with the sign that rises in rain, and folds at `fold` degrees. `height` is in m
-    and `spacing` in km. `level` is, per ray, its share of a level beam's Z_dr and K_dp.
-    """
-
-    zh: FloatArray
-    zdr: FloatArray
-    phase: FloatArray
-    rhohv: FloatArray | None
-    snr: FloatArray | None
-    height: FloatArray | None
-    level: FloatArray
-    spacing: float
-    fold: int
-
-
-class Given(NamedTuple):
-    """What the user knows of the radar and the weather; None is unknown."""
-
-    system_phase: float | None = None
-    freezing_height: float | None = None
-    zh_offset: float | None = None
-    zdr_offset: float | None = None
-
-
 class Retrieved(NamedTuple):
     """The `fields` by name, as for a level beam, and the `record` of what was given or found."""
 
@@ -81,44 +49,14 @@ class Retrieved(NamedTuple):
 
 def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     """Class the echo, unfold the phase and solve the model."""
-    zh, rhohv, height, spacing = observed.zh, observed.rhohv, observed.height, observed.spacing
-    other = echo.not_weather(zh, observed.zdr, observed.phase, rhohv, spacing, observed.fold)
-    weather = np.where(other, np.nan, zh)
-    good = good_gates(observed.phase, spacing, weather, snr=observed.snr, fold=observed.fold)
-
-    def unfolded(used: BoolArray, foreign: BoolArray | None = None) -> Unfolded:
-        return without_system_phase(
-            observed.phase,
-            used,
-            weather,
-            spacing,
-            observed.fold,
-            given.system_phase,
-            curves,
-            foreign,
-        )
-
-    phase, system_phase = unfolded(good)
-    top = given.freezing_height
-    if top is None:
-        top = np.nan
-        if rhohv is not None and height is not None:
-            corrected = zh + curves.usual_alpha * np.fmax(phase, 0)
-            used = good & ~echo.resonant(corrected, observed.zdr, good)
-            top = echo.find_freezing_height(zh, rhohv, height, used)
-    frozen = np.zeros(zh.shape, dtype=bool) if height is None else height > top
-    zdr, far = observed.zdr, _far_echo(observed, phase, top, curves)
-    if has_far := far.any():  # its phase may have passed for the radar's own
-        far = _far_echo(observed, unfolded(good, far).phase, top, curves)
-        zdr, (phase, system_phase) = np.where(far, np.nan, zdr), unfolded(good & ~far)
-    rays = Rays(zh, zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
-    fields, common = solve(rays, given, curves)
-    fields["FLAG"] |= mark(Flag.FROZEN, frozen) | mark(Flag.NOT_RAIN, other)
-    if has_far:
+    rays, far, shadow, system_phase = sort(observed, given, curves)
+    fields, common = solve(rays, given, curves, shadow)
+    fields["FLAG"] |= mark(Flag.FROZEN, rays.frozen) | mark(Flag.NOT_RAIN, rays.other)
+    if far.any():
         _doubt_far_echo(fields, far)
     if given.system_phase is None and common is not None:
         system_phase += float(common.mean[State.PHASE])
-    record = {"system_phase": system_phase, "freezing_height": top}
+    record = {"system_phase": system_phase, "freezing_height": rays.freezing_height}
     record |= _offsets(common, given, has_zdr=bool(np.isfinite(fields["DM"]).any()))
     if common is not None and common.mean[State.BETA] + 1 < LEAST_BETA:
         doubt(
@@ -128,30 +66,25 @@ def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     return Retrieved(fields, record)
 
 
-def _far_echo(observed: Observed, phase: FloatArray, top: float, curves: RainCurves) -> BoolArray:
-    """It is sought in rain alone, since melting snow and ice turn the phase freely."""
-    if observed.height is not None:
-        phase = np.where(observed.height < echo.highest_rain(top), phase, np.nan)
-    return second_trip(phase, observed.zh, observed.zdr, observed.rhohv, observed.spacing, curves)
-
-
 def _doubt_far_echo(fields: dict[str, np.ndarray], far: BoolArray) -> None:
     """Its rain is kept, in case the echo is not what it seems; but there may be none."""
     fields["FLAG"] |= mark(Flag.SECOND_TRIP, far)
     for name in ("KDP", "RATE"):
         fields[f"{name}_ERROR"][far] = np.hypot(fields[f"{name}_ERROR"][far], fields[name][far])
-    if far.any():
-        doubt(
-            f"{far.any(axis=1).sum()} of {len(far)} rays seem to hold second-trip echo; its gates"
-            " are flagged SECOND_TRIP and get the rain of their Z_h alone, which is too low if the"
-            " beam is blocked there"
-        )
+    doubt(
+        f"{far.any(axis=1).sum()} of {len(far)} rays seem to hold second-trip echo; its gates are"
+        " flagged SECOND_TRIP and get the rain of their Z_h alone, which is too low if the beam is"
+        " blocked there"
+    )
 
 
 def solve(
-    rays: Rays, given: Given, curves: RainCurves
+    rays: Rays, given: Given, curves: RainCurves, shadow: FloatArray | float = 0
 ) -> tuple[dict[str, np.ndarray], Shared | None]:
-    """The fields, and what the rays have in common if they hold any weather."""
+    """The fields, and what the rays have in common if they hold any weather.
+
+    `shadow` is the loss that each ray seems to have beside its neighbours, in dB.
+    """
     shape, has_echo = rays.zh.shape, np.isfinite(rays.zh)
     weather = has_echo & ~rays.other
     fields = {name: np.full(shape, empty) for name, empty in EMPTY.items()}
@@ -161,7 +94,7 @@ def solve(
         segments = each(lambda own: segments_of(own, curves), gates)
         known = given.zh_offset is not None, given.zdr_offset is not None
         light_rain = LightRain.pooled([own.light_rain for own in gates])
-        first = Shared.first_guess(shape[0], light_rain, known)
+        first = Shared.first_guess(shape[0], light_rain, known, shadow)
         solutions, common = estimate(segments, first, curves)
 
         def finish(part: slice, own: Gates, cut: Segments, solved: Solution) -> None:

@@ -11,7 +11,8 @@ from polrain.retrieval import Flag
 from polrain.retrieval.consistent import sweep
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.sweep import Given, Observed, retrieve, solve
+from polrain.retrieval.consistent.sorting import Given, Observed
+from polrain.retrieval.consistent.sweep import retrieve, solve
 
 CALIBRATED = Given(zh_offset=0, zdr_offset=0)
 HEIGHT = np.tile(200 * KM, (6, 1))

@@ -14,7 +14,8 @@ from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import segments_of
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.sweep import Given, solve
+from polrain.retrieval.consistent.sorting import Given
+from polrain.retrieval.consistent.sweep import solve
 
 
 def test_rain_that_obeys_the_table_is_retrieved_exactly(cells, curves):

@@ -12,7 +12,8 @@ from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import shared
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
-from polrain.retrieval.consistent.sweep import Given, solve
+from polrain.retrieval.consistent.sorting import Given
+from polrain.retrieval.consistent.sweep import solve
 
 
 def evidence_of(state, values, errors, rise=50.0):

@@ -18,7 +18,8 @@ from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import KDP_EXPONENT, segments_of
-from polrain.retrieval.consistent.sweep import Given, solve
+from polrain.retrieval.consistent.sorting import Given
+from polrain.retrieval.consistent.sweep import solve
 
 
 def test_the_kalman_smoother_equals_one_dense_gaussian():

@@ -11,7 +11,8 @@ from made_rays import KM, usual_rain
 from polrain import PolrainWarning
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import sweep
-from polrain.retrieval.consistent.sweep import Given, Observed, retrieve, solve
+from polrain.retrieval.consistent.sorting import Given, Observed
+from polrain.retrieval.consistent.sweep import retrieve, solve
 
 CALIBRATED = Given(zh_offset=0, zdr_offset=0)
 PATHS = ("PHIDP_CORR", "PIA", "PIDA")
