@@ -40,7 +40,8 @@ HAIL_KDP_SPREAD = 0.5  # added in hail, which hides the rain's Z_h. tuned
 SNOW_KDP_SPREAD = 0.8  # added in melting snow, and in what may be ice. tuned
 MOST_KDP_SPREAD = 0.5  # that the robust loss may add, so that no phase can erase a cell. chosen
 KDP_MEMORY = 4.0  # tuned
-SHAPE_SPREAD = 0.08  # between drop shape models and cantings, for large drops. physics
+# Drop shapes and cantings put the K_dp of large drops 0.2 apart; the rest passes for Z_h's offset.
+SHAPE_SPREAD = 0.08  # tuned
 SMALL_SHAPE_SPREAD = 0.35  # and for the smallest, whose K_dp they put a factor 2 apart. physics
 SMALL_DROP_ZDR = 0.6  # dB over which that difference falls to 1/e. physics
 MOST_KDP = 60.0  # degrees per km. chosen

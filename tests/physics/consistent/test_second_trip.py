@@ -1,14 +1,25 @@
 """Second-trip echo, on made rays whose own rain obeys the table and on the simulator's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from made_rays import KM, usual_rain
+from made_rays import KM, full, usual_rain
 
 from polrain import PolrainWarning, retrieval
 from polrain.forward import Blockage, Echo, Model, Radar, Rain, Scan, Scene, propagate
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent.second_trip import second_trip
+from polrain.retrieval.consistent.second_trip import (
+    _Blocks,
+    _blocks,
+    _fall,
+    _follow,
+    _median_of_three,
+    _too_high,
+    second_trip,
+)
+from polrain.retrieval.consistent.track import Track
 
 FAR = (KM > 5) & (KM < 10)  # in light rain, before the cell at 20 km
 BEHIND = KM > 26
@@ -153,3 +164,115 @@ def test_blockage_alone_is_not_second_trip_echo():
     truth = propagate(Rain.cells(SCAN, "huntsville", **SHOWERS, seed=1), Model("C"))
     result = retrieval.process(Radar(**RADAR, blockage=[Blockage(0, 120, 10)]).observe(truth))
     assert (result.FLAG & Flag.BLOCKED).any() and not (result.FLAG & Flag.SECOND_TRIP).any()
+
+
+def test_blocks_are_half_a_km_that_mostly_has_a_phase(curves):
+    phase = np.tile(np.arange(22.0), (2, 1))
+    phase[0, 5:8] = phase[1, 10:12] = np.nan
+    zh = np.where(np.isnan(phase), 45, 30 + np.arange(22) % 5)
+    blocks = _blocks(phase, zh, phase / 10, 0.9 + phase / 200, 5, 0.1, curves)
+    assert blocks.at.tolist() == [0, 2, 3, 5, 6, 7, 8]
+    assert blocks.zdr == pytest.approx([0.2, 1.2, 1.7, 0.2, 0.7, 1.3, 1.7])
+    assert blocks.pure.tolist() == [False, True, True, False, False, True, True]
+    # Two ways through 0.5 km. The bright block without a phase counts towards the next one.
+    kdp = dict(zip((32, 33, 45), curves.usual_kdp(np.array([32.0, 33, 45])), strict=True))
+    usual = [kdp[32], kdp[45] + kdp[32], kdp[32], kdp[32], kdp[32], kdp[33], kdp[32]]
+    assert blocks.usual == pytest.approx(usual)
+
+
+def test_the_median_of_three_removes_a_spike_and_keeps_to_its_ray():
+    values = np.array([9.0, 1, 2, 30, 4, 5, -9, 7, 8, 50, 51, 52])
+    track = Track(np.repeat([0, 1], [9, 3]), np.arange(12.0), 1)
+    assert _median_of_three(values, track).tolist() == [9, 2, 2, 4, 5, 4, 5, 7, 7, 50, 51, 51]
+
+
+def made_blocks(phase, zh=30.0, zdr=np.nan, usual=0.0):
+    count = len(phase)
+    zh, zdr, usual = (np.zeros(count) + values for values in (zh, zdr, usual))
+    track, pure = full(1, count, 0.5), np.ones(count, dtype=bool)
+    return _Blocks(np.arange(count), track, np.array(phase, dtype=float), zh, zdr, pure, usual)
+
+
+@pytest.mark.parametrize(
+    ("behind", "zh", "fall"),
+    [
+        ([20, 20, 20], 30, 30),
+        ([-4, -4, -4], 30, 54),
+        ([-6, -6, -6], 30, 0),  # below the system phase
+        ([20, 20, 20], 10, 30),  # rain of over 15 dBZ once it is corrected
+        ([10, 10, 10], 10, 0),
+        ([20, 20, -9], 30, 0),
+        ([-9, 20, 20], 30, 0),
+    ],
+)
+def test_a_fall_is_to_the_middle_of_three_blocks_of_rain(behind, zh, fall, curves):
+    blocks = made_blocks([50, 50, 50, 50, -9, *behind, -9], [30] * 5 + [zh] * 3 + [30])
+    assert _fall(blocks, 5, curves)[0] == fall
+
+
+def followed(phase, most=0.0, usual=0.0, gain=0.0, first=(0,)):
+    high, each = np.zeros(len(phase), dtype=bool), np.zeros(len(phase))
+    starts = np.isin(np.arange(len(phase)), first)
+    _follow(phase + each, most + each, usual + each, starts, gain, 5.0, high)
+    return "".join("x" if marked else "." for marked in high)
+
+
+@pytest.mark.parametrize(
+    ("phase", "given", "marked"),
+    [
+        ([0, 5, 5, 0], {}, "...."),
+        ([0, 0, 2, 4, 5.5, 5.5, 5, 0], {}, "..xxxx.."),  # from where it began to rise
+        ([0.5, 5.5], {}, "xx"),
+        ([-10, -10, -4], {}, "..x"),
+        ([3, 6, 9, 12, 20], {"most": 3}, "....."),
+        ([3, 6, 9, 12, 21], {"most": 3}, "....x"),
+        ([0, 0, 0, 9], {"most": 3}, "...x"),  # an unused rise is not saved up
+        ([20] * 5, {"most": 9, "usual": 4}, "xxx.."),
+        ([20, 3, 3, 20], {}, "x.xx"),
+        ([20, 20, 4, 20], {"first": (0, 2)}, "xxxx"),
+        ([0, 20, 5, 5], {"first": (0, 2)}, ".x.."),
+        # A loss doubles the rise for each 10 degrees.
+        ([10, 30, 110], {"most": 10, "gain": np.log(2) / 10}, "..."),
+        ([10, 30, 116], {"most": 10, "gain": np.log(2) / 10}, "..x"),
+        ([10, 30, 34], {"usual": 10, "gain": np.log(2) / 10}, "x.."),
+        ([-20, -10, 4], {"most": 10, "gain": np.log(2) / 10}, "..."),
+    ],
+)
+def test_a_phase_is_high_from_where_it_outruns_the_rain_until_it_is_back(phase, given, marked):
+    assert followed(phase, **given) == marked
+
+
+@pytest.mark.parametrize("offset", [0, -1.5])
+@pytest.mark.parametrize("size", [0.7, 2.5])
+@pytest.mark.parametrize(("times", "high"), [(0.85, False), (1.15, True)])
+def test_rain_may_turn_the_phase_three_times_as_much_as_its_zh_and_zdr_predict(
+    offset, size, times, high, curves
+):
+    """Behind light rain, which shows the offset of Z_dr, at a wavelength without loss."""
+    clear = replace(curves, usual_alpha=0.0, usual_beta=0.0)
+    zh = np.r_[[22.0] * 12, [39.0] * 8]
+    zdr = curves.usual_zdr(zh) * np.where(zh > 30, size, 1)
+    rise = 10 ** (zh / 10) * np.exp(curves.log_kdp(zdr)) * np.where(zh > 30, 3 * times, 1)
+    blocks = made_blocks(np.cumsum(rise), zh, zdr + offset, curves.usual_kdp(zh))
+    assert _too_high(blocks, 0.5 * rise[-1], clear).any() == high
+
+
+@pytest.mark.parametrize(("times", "high"), [(0.85, False), (1.15, True)])
+def test_the_rise_that_is_allowed_is_that_of_the_corrected_fields(times, high, curves, monkeypatch):
+    monkeypatch.setattr(assume, "FAR_ALPHA", 1.0)
+    zh, zdr = np.array([35.0]), np.array([1.8])
+    rise = 3 * times * 10 ** (zh / 10) * np.exp(curves.log_kdp(zdr))
+    phase = np.array([40, 40 + rise[0]])
+    seen_zh, seen_zdr = zh - curves.usual_alpha * phase[1], zdr - curves.usual_beta * phase[1]
+    usual = np.r_[1000, curves.usual_kdp(seen_zh)]  # a cell has turned the phase by 40°
+    blocks = made_blocks(phase, seen_zh, seen_zdr, usual)
+    assert _too_high(blocks, 0.0, curves).tolist() == [False, high]
+
+
+@pytest.mark.parametrize(("times", "high"), [(11, False), (14, True)])
+def test_where_all_heavy_rain_turns_the_phase_more_so_may_the_rest(times, high, curves):
+    clear = replace(curves, usual_alpha=0.0, usual_beta=0.0)
+    zh = np.r_[[45.0] * 30, [30.0] * 10]
+    usual = curves.usual_kdp(zh)
+    blocks = made_blocks(np.cumsum(usual * np.where(zh > 40, 4, times)), zh, usual=usual)
+    assert _too_high(blocks, 0.0, clear)[-1] == high
