@@ -83,8 +83,7 @@ def at_gates(
 
     def specific(number: State, loss: FloatArray, ratio: FloatArray, most: float) -> FloatArray:
         """The segment's loss, which may neither be a gain nor far exceed what its phase allows."""
-        path = segments.track.rising(state[number] + loss)
-        loss = np.where(segments.track.first, path, segments.track.steps(path))
+        loss = segments.track.gains(segments.track.rising(state[number] + loss))
         own = ratio[place] * kdp
         mean, in_rain = to.mean(own), segments.vouched & ~segments.frozen
         wet_ice = np.maximum(working.hail, segments.melting)

@@ -105,7 +105,7 @@ def _blocks(
         zh=own_zh,
         zdr=mean(zdr),
         pure=np.ones(len(at), dtype=bool) if rhohv is None else mean(rhohv) > SURE_RHOHV,
-        usual=np.where(track.first, turned, track.steps(turned)),
+        usual=track.gains(turned),
     )
 
 

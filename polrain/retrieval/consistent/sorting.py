@@ -76,8 +76,10 @@ def sort(observed: Observed, given: Given, curves: RainCurves) -> Sorted:
     top = given.freezing_height
     if top is None:
         top = _freezing_height(observed, phase, good, curves)
-    frozen = np.zeros(zh.shape, dtype=bool) if height is None else height > top
-    low = ~frozen if height is None else height < echo.highest_rain(top)
+    if height is None:
+        frozen, low = np.zeros(zh.shape, dtype=bool), np.ones(zh.shape, dtype=bool)
+    else:
+        frozen, low = height > top, height < echo.highest_rain(top)
 
     def far_echo(phase: FloatArray) -> BoolArray:
         return second_trip(np.where(low, phase, np.nan), zh, observed.zdr, rhohv, spacing, curves)

@@ -7,6 +7,7 @@ import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
+from polrain.retrieval.rays import rising
 
 _APART = 1e4  # keeps one ray's running extremes from another's
 
@@ -58,6 +59,10 @@ class Track:
         result[self.bounds[:-1]] = first
         return result
 
+    def gains(self, sums: FloatArray) -> FloatArray:
+        """What each point adds to `sums`, which start from 0 on each ray."""
+        return np.where(self.first, sums, self.steps(sums))
+
     def spread(self, per_ray: np.ndarray) -> np.ndarray:
         """A value for each ray that has points, at each of its points."""
         return np.repeat(per_ray, np.diff(self.bounds))
@@ -91,15 +96,18 @@ class Track:
 
         It is halfway between the running maximum and the least value ahead.
         """
-        apart, ahead = self.ray * _APART, self.least_ahead(values)
-        values = np.clip(values, -_APART / 2, _APART / 2) + apart
-        return np.maximum((np.maximum.accumulate(values) - apart + ahead) / 2, 0)
+        values, apart = self._kept_apart(values)
+        return np.maximum(rising(values[None])[0] - apart, 0)
 
     def least_ahead(self, values: FloatArray) -> FloatArray:
         """The least of each value and those beyond it on its ray."""
-        apart = self.ray * _APART
-        values = np.clip(values, -_APART / 2, _APART / 2) + apart
+        values, apart = self._kept_apart(values)
         return np.minimum.accumulate(values[::-1])[::-1] - apart
+
+    def _kept_apart(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The values, raised so that each ray's lie above those before it, and by how much."""
+        apart = self.ray * _APART
+        return np.clip(values, -_APART / 2, _APART / 2) + apart, apart
 
     def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""
