@@ -185,3 +185,22 @@ def test_a_variable_of_the_wrong_shape_is_not_called_damage(save):
     )
     with pytest.raises(PolrainError, match="num_density has the dimensions"):
         read(save(dataset))
+
+
+@pytest.mark.parametrize(
+    ("table", "liquid", "frozen"),
+    [
+        # WMO code tables: drizzle, rain and showers of rain; mixtures, snow, pellets and hail.
+        ("4680", (51, 58, 61, 63, 66, 81, 84), (67, 68, 71, 77, 85, 87, 89, 96)),
+        ("4677", (51, 58, 59, 61, 65, 67, 80, 82), (68, 69, 71, 79, 83, 88, 89, 90, 93, 99)),
+    ],
+)
+def test_the_weather_codes_of_snow_and_hail_leave_a_minute_out(table, liquid, frozen, save):
+    codes = np.array(liquid + frozen)
+    dataset = disdrodb(MATRICES).isel(time=[0] * len(codes)).drop_vars("weather_code_synop_4680")
+    ends = ENDS[0] + np.arange(len(codes)) * np.timedelta64(1, "m")
+    dataset = dataset.assign_coords(time=ends).assign(
+        {f"weather_code_synop_{table}": ("time", codes)}
+    )
+    kept = read(save(dataset)).time + np.timedelta64(1, "m")
+    assert codes[np.isin(ends, kept)].tolist() == list(liquid)
