@@ -3,10 +3,10 @@
 docs/model.md states the model. In the order in which they run:
 
 - `sorting` has `echo` class the gates and `system_phase` unfold the phase, and then looks for
-  `second_trip` echo and the `shadows` of blocked sectors;
+  `second_trip` echo and the edges and `shadows` of blocked sectors;
 - `gates` and `noise` measure the noise and make a first guess, and `segments` groups the gates;
 - `model` is the state and the forward model, which reads the table through `curves`;
-- `priors` and `shared` say how far the state may stray, along a ray and over the sweep;
+- `priors`, `shared` and `blockage` say how far the state may stray, on a ray and over the sweep;
 - `estimation` takes Gauss-Newton steps, each solved by `smoother`;
 - `results` gives each gate its fields, errors and flags, and `sweep` joins these steps.
 

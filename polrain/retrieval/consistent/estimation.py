@@ -47,25 +47,51 @@ class Solution(NamedTuple):
 def estimate(
     parts: Sequence[Segments], common: Shared, curves: RainCurves
 ) -> tuple[list[Solution], Shared]:
-    """The solution for each part of a sweep's rays, and the states that they have in common."""
-    points = each(lambda segments: _first_guess(segments, common, curves), parts)
-    heaviest = max(float(segments.pia.max()) for segments in parts)
-    further = min(int(heaviest / assume.LOSS_PER_STEP), assume.MOST_FURTHER_STEPS)
-    for slack in (*assume.SLACKS, *[1.0] * further):
-        steps = each(partial(_advance, common=common, slack=slack, curves=curves), parts, points)
-        points, evidence = [point for point, _ in steps], [own for _, own in steps]
-        common = shared.improved(
-            common, Evidence(*map(np.concatenate, zip(*evidence, strict=True)))
-        )
+    """The solution for each part of a sweep's rays, and the states that they have in common.
+
+    After the first few steps, only the rays that still move take further ones.
+    """
+    points: Sequence[Working] = each(lambda segments: _first_guess(segments, common, curves), parts)
+    rays = np.concatenate([part.track.ray[part.track.first] for part in parts])
+    moving, evidence = np.ones(len(common.blocked), dtype=bool), None
+    for number in range(1, assume.MOST_STEPS + 1):
+        slack = assume.SLACKS[min(number, len(assume.SLACKS)) - 1]
+        advance = partial(_advance, moving=moving, common=common, slack=slack, curves=curves)
+        points, shown, turned = zip(*each(advance, parts, points), strict=True)
+        new = Evidence(*map(np.concatenate, zip(*filter(None, shown), strict=True)))
+        evidence = new if evidence is None else evidence.with_rays(new)
+        before, common = common, shared.improved(common, evidence)
+        evidence = evidence.after(common.start(rays)[0] - before.start(rays)[0])
+        if number >= assume.COMMON_STEPS:
+            moved = np.zeros(len(moving))  # in units of what counts as settled
+            moved[rays] = np.abs(common.blockage - before.blockage)[rays] / assume.SETTLED_BLOCKAGE
+            moved[new.rays] += np.concatenate(turned) / assume.SETTLED_PHASE
+            moving = moved > 1
+            if moved[moving].sum() <= assume.SETTLED_SWEEP * len(rays):
+                break
     last = partial(_step, common=common, slack=1, with_errors=True, curves=curves)
     return [solution for solution, _ in each(last, parts, points)], common
 
 
 def _advance(
-    segments: Segments, working: Working, common: Shared, slack: float, curves: RainCurves
-) -> tuple[Working, Evidence]:
-    solution, evidence = _step(segments, working, common, slack, False, curves)
-    return with_hail(segments, solution.working, solution.disturbed), evidence
+    segments: Segments,
+    working: Working,
+    moving: BoolArray,
+    common: Shared,
+    slack: float,
+    curves: RainCurves,
+) -> tuple[Working, Evidence | None, FloatArray]:
+    """A step for the rays that are `moving`: their evidence, and the degrees of phase it shifts."""
+    places = np.flatnonzero(moving[segments.track.ray])
+    if not len(places):
+        return working, None, np.zeros(0)
+    old = working
+    if len(places) < len(working.kdp):
+        segments, old = segments.select(places), working.select(places)
+    solution, evidence = _step(segments, old, common, slack, False, curves)
+    new = with_hail(segments, solution.working, solution.disturbed)
+    turned = segments.track.total(2 * segments.length * np.abs(new.kdp - old.kdp))
+    return new if old is working else working.with_part(places, new), evidence, turned
 
 
 def with_hail(segments: Segments, working: Working, disturbed: BoolArray | bool = False) -> Working:
@@ -136,7 +162,7 @@ def _step(
         _wanted(working, predicted) if with_errors else (),
     )
     change = found.state - working.state
-    moved = _moved(segments, working, predicted, found.state, change)
+    moved = _moved(segments, working, predicted, found.state, change, curves)
     rain = predicted.zh.at(change), predicted.size.at(change)
     rise = track.total(2 * segments.length * segments.kdp)
     evidence = Evidence(track.ray[firsts], found.score, found.information, _trust(segments), rise)
@@ -167,6 +193,7 @@ def _moved(
     predicted: Prediction,
     state: FloatArray,
     change: FloatArray,
+    curves: RainCurves,
 ) -> Working:
     step = predicted.log_kdp.at(change) - np.log(working.kdp)
     # A step down in the logarithm keeps K_dp positive; a linear step up cannot overshoot.
@@ -178,10 +205,14 @@ def _moved(
         loss[last] = predicted.rises[number].at(change)[last]
         return loss
 
+    # A segment's loss brightens its own echo, which raises its loss, so this must be bounded.
+    guessed = np.maximum(
+        2 * segments.length * segments.kdp * curves.usual_alpha, assume.SEGMENT_LOSS
+    )
     return Working(
         state=state,
         kdp=kdp,
-        loss=np.maximum(taken(State.PIA), 0),
+        loss=np.clip(taken(State.PIA), 0, assume.MOST_SEGMENT_LOSS * guessed),
         differential_loss=taken(State.PIDA),
         hail=working.hail,
         phase_misfit=predicted.phase.at(change) - segments.phase,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polrain.arrays import DB_PER_NEPER, FloatArray, from_db, to_db
+from polrain.arrays import DB_PER_NEPER, FloatArray, IntArray, from_db, to_db
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.linear import ITSELF, Linear
@@ -51,6 +51,16 @@ class Working(NamedTuple):
     hail: FloatArray
     phase_misfit: FloatArray
     zdr_misfit: FloatArray
+
+    def select(self, places: IntArray) -> "Working":
+        return Working(*(values.take(places, axis=-1) for values in self))
+
+    def with_part(self, places: IntArray, part: "Working") -> "Working":
+        """With another point for the segments at these places."""
+        result = Working(*map(np.copy, self))
+        for whole, own in zip(result, part, strict=True):
+            whole[..., places] = own
+        return result
 
 
 class Prediction(NamedTuple):

@@ -108,19 +108,15 @@ def unexplained(
         return track.steps(total[seen])
 
     log_kdp = np.minimum(predicted.log_kdp.value - state[State.KDP], np.log(assume.MOST_KDP))
-    most = (
-        assume.MOST_RISE
-        * slack
-        * np.exp(log_kdp)
-        * from_db(assume.LOSS_DOUBT * np.minimum(segments.pia, 200))
-    )
-    # A loss beyond the first guess must not be the reason to distrust the phase.
-    added = np.maximum(state[State.PIA] + working.loss / 2 - segments.pia, 0)
+    # A loss that has strayed from the first guess must not be the reason to distrust the phase.
+    added = state[State.PIA] + working.loss / 2 - segments.pia
+    hidden = assume.LOSS_DOUBT * segments.pia - np.minimum(added, 0)
+    most = assume.MOST_RISE * slack * np.exp(log_kdp) * from_db(np.minimum(hidden, 100))
     least = (
         assume.LEAST_RISE
         / slack
         * np.exp(log_kdp)
-        * from_db(-added)
+        * from_db(-np.maximum(added, 0))
         * (1 - assume.ALOFT_SLACK * segments.aloft)
     )
     measured = track.steps((segments.phase - predicted.delta)[seen])

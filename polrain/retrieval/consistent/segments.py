@@ -1,6 +1,6 @@
 """Segments: runs of gates that share one state. They are short where the rain is heavy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -41,6 +41,12 @@ class Segments:
     pia: FloatArray
     kdp: FloatArray
     progress: FloatArray
+
+    def select(self, places: IntArray) -> "Segments":
+        """These segments alone, for the solver. They no longer lead back to their gates."""
+        names = {field.name for field in fields(self)} - {"track", "progress"}
+        own = {name: getattr(self, name)[places] for name in names}
+        return Segments(**own, track=self.track.select(places), progress=self.progress[:0])
 
 
 def segments_of(gates: Gates, curves: RainCurves) -> Segments:

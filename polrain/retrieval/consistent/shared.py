@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit
+from scipy.special import expit, logit
 
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent import assumptions as assume
+from polrain.retrieval.consistent.blockage import Shown, posterior
 from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
+from polrain.retrieval.consistent.shadows import Edges, shadows
 from polrain.retrieval.consistent.smoother import SIZE
 from polrain.retrieval.consistent.track import ramp
 
 KNOWN = 1e-3  # dB, the spread of an offset that the user gave
 FEWEST_RAYS = 5  # that show how the rays' first phases spread
+LEAST_PRECISION = 1e-6  # per dB², of the loss of a ray that shows none
 NORMAL_80 = 1.2816  # standard deviations within which 80% of normal values lie
 
 
@@ -34,13 +37,24 @@ class Evidence(NamedTuple):
     trust: FloatArray
     rise: FloatArray
 
+    def with_rays(self, new: "Evidence") -> "Evidence":
+        """With the `new` evidence in place of the old, for the rays that have any."""
+        result: list[np.ndarray] = [values.copy() for values in self]
+        for whole, own in zip(result, new, strict=True):
+            whole[np.searchsorted(self.rays, new.rays)] = own
+        return Evidence(*result)
+
+    def after(self, change: FloatArray) -> "Evidence":
+        """As it is once the means of the first states have changed by so much."""
+        return self._replace(score=self.score - (self.information @ change[..., None])[..., 0])
+
 
 @dataclass(frozen=True)
 class Shared:
     """The `mean` and `covariance` of the shared states, and their `prior` spreads.
 
     Per ray, `blocked` is the probability of blockage and `blockage` the expected loss in dB.
-    `shadow` is the loss that Z_h alone shows, or 0.
+    `shadow` is the loss that the `edges` of Z_h show by themselves, or 0.
     `start_spread` is that of the rays' first phase about the shared one, in degrees.
     """
 
@@ -52,6 +66,7 @@ class Shared:
     start_spread: float
     light_rain: LightRain
     shadow: FloatArray
+    edges: Edges
 
     @classmethod
     def first_guess(
@@ -59,7 +74,7 @@ class Shared:
         rays: int,
         light_rain: LightRain,
         known: tuple[bool, bool],
-        shadow: FloatArray | float = 0,
+        edges: Edges | None = None,
     ) -> "Shared":
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
@@ -77,8 +92,9 @@ class Shared:
             State.SMALL_SHAPE: assume.SMALL_SHAPE_SPREAD,
         }.items():
             prior[state] = spread
-        loss, spread = shadow + np.zeros(rays), assume.START_SPREADS[1]
-        return cls(mean, np.diag(prior**2), prior, 1.0 * (loss > 0), loss, spread, light_rain, loss)
+        edges = Edges.unknown(rays) if edges is None else edges
+        loss, spread, covariance = shadows(edges), assume.START_SPREADS[1], np.diag(prior**2)
+        return cls(mean, covariance, prior, 1.0 * (loss > 0), loss, spread, light_rain, loss, edges)
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
@@ -125,8 +141,8 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
         mean[state] = np.clip(
             mean[state], *np.multiply([-1, 1], assume.FARTHEST * shared.prior[state])
         )
-    evidence = evidence._replace(score=evidence.score - evidence.information @ (mean - shared.mean))
-    blocked, blockage = _blockage(shared, evidence)
+    evidence = evidence.after(mean - shared.mean)
+    blocked, blockage = posterior(_shown_loss(shared, evidence), shared.shadow, shared.edges)
     return replace(
         shared,
         mean=mean,
@@ -177,31 +193,13 @@ def _start_spread(shared: Shared, evidence: Evidence) -> float:
     return max(float(np.quantile(away, 0.8)) / NORMAL_80, assume.START_SPREADS[0])
 
 
-def _blockage(shared: Shared, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
-    """Each ray is clear, or has lost an exponentially distributed number of dB."""
+def _shown_loss(shared: Shared, evidence: Evidence) -> Shown:
+    """What the rays' own data say of their blockage. Those without echo say nothing."""
     rays, precision = evidence.rays, evidence.information[:, State.ZH_BIAS, State.ZH_BIAS]
-    precision = np.maximum(precision, 1e-6)
+    precision = np.maximum(precision, LEAST_PRECISION)
     loss = shared.blockage[rays] - evidence.score[:, State.ZH_BIAS] / precision
     assumed = shared.start(rays)[1][:, State.ZH_BIAS]
-    variance = np.maximum(1 / precision - assumed, 0) + assume.CLEAR_RAY_SPREAD**2
-    shadow = shared.shadow[rays]
-    weight = (shadow > 0) * variance / (variance + assume.SHADOW_SPREAD**2)
-    loss, variance = loss + weight * (shadow - loss), variance * (1 - weight)
-    error, usual = np.sqrt(variance), assume.USUAL_BLOCKAGE
-    centre = (loss - variance / usual) / error
-    log_mills = centre**2 / 2 + log_ndtr(centre) + np.log(2 * np.pi) / 2
-    odds = np.full(len(shared.blocked), logit(assume.BLOCKED_SHARE))
-    odds += assume.SHADOW_ODDS * (shared.shadow > 0)
-    shown = np.minimum(log_mills + np.log(error / usual), assume.MOST_EVIDENCE) * evidence.trust
-    # Weak echo with a high Z_dr is more often a few large drops, so only the phase can prove it.
-    odds[rays] += np.minimum(
-        shown, assume.MOST_EVIDENCE * ramp(evidence.rise, assume.SHOWING_PHASE)
-    )
-    # Blockage comes in sectors, so a ray's neighbours raise its odds.
-    beside = np.pad(expit(odds), 1)
-    blocked = expit(odds + assume.SECTOR_ODDS * (beside[:-2] + beside[2:]))
-    # The mean of the normal likelihood times that exponential, over losses above zero.
-    if_blocked = np.clip(error * (centre + np.exp(-log_mills)), 0, assume.MOST_BLOCKAGE)
-    blockage = np.zeros(len(blocked))
-    blockage[rays] = blocked[rays] * if_blocked
-    return blocked, blockage
+    error = np.sqrt(np.maximum(1 / precision - assumed, 0) + assume.CLEAR_RAY_SPREAD**2)
+    shown = np.repeat([[0], [LEAST_PRECISION**-0.5], [0], [0]], len(shared.blocked), axis=1)
+    shown[:, rays] = loss, error, evidence.trust, evidence.rise
+    return Shown(*shown)

@@ -11,7 +11,7 @@ from polrain.retrieval.consistent import echo
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.gates import Rays
 from polrain.retrieval.consistent.second_trip import second_trip
-from polrain.retrieval.consistent.shadows import shadows
+from polrain.retrieval.consistent.shadows import Edges, edges_of
 from polrain.retrieval.consistent.system_phase import without_system_phase
 from polrain.retrieval.phase import good_gates
 
@@ -47,12 +47,12 @@ class Given(NamedTuple):
 class Sorted(NamedTuple):
     """The `rays` for the model, without the phase and Z_dr of the second-trip echo that is `far`.
 
-    `shadow` is each ray's loss beside its neighbours in dB, and `system_phase` is in degrees.
+    `edges` are the steps of Z_h between the rays, and `system_phase` is in degrees.
     """
 
     rays: Rays
     far: BoolArray
-    shadow: FloatArray
+    edges: Edges
     system_phase: float
 
 
@@ -88,7 +88,7 @@ def sort(observed: Observed, given: Given, curves: RainCurves) -> Sorted:
         far = far_echo(unfolded(good, foreign=far).phase)
         zdr, (phase, system_phase) = np.where(far, np.nan, zdr), unfolded(good & ~far)
     rays = Rays(zh, zdr, phase, other, frozen, observed.level, spacing, rhohv, height, top)
-    return Sorted(rays, far, shadows(zh, low & ~(other | far), phase, spacing), system_phase)
+    return Sorted(rays, far, edges_of(zh, low & ~(other | far), phase, spacing), system_phase)
 
 
 def _freezing_height(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polrain.arrays import BoolArray, FloatArray, IntArray
+from polrain.arrays import BoolArray, IntArray
 from polrain.errors import doubt
 from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
@@ -17,6 +17,7 @@ from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.results import at_gates
 from polrain.retrieval.consistent.segments import Segments, segments_of
+from polrain.retrieval.consistent.shadows import Edges
 from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.sorting import Given, Observed, sort
 from polrain.retrieval.flags import Flag, mark
@@ -49,8 +50,8 @@ class Retrieved(NamedTuple):
 
 def retrieve(observed: Observed, given: Given, curves: RainCurves) -> Retrieved:
     """Class the echo, unfold the phase and solve the model."""
-    rays, far, shadow, system_phase = sort(observed, given, curves)
-    fields, common = solve(rays, given, curves, shadow)
+    rays, far, edges, system_phase = sort(observed, given, curves)
+    fields, common = solve(rays, given, curves, edges)
     fields["FLAG"] |= mark(Flag.FROZEN, rays.frozen) | mark(Flag.NOT_RAIN, rays.other)
     if far.any():
         _doubt_far_echo(fields, far)
@@ -79,12 +80,9 @@ def _doubt_far_echo(fields: dict[str, np.ndarray], far: BoolArray) -> None:
 
 
 def solve(
-    rays: Rays, given: Given, curves: RainCurves, shadow: FloatArray | float = 0
+    rays: Rays, given: Given, curves: RainCurves, edges: Edges | None = None
 ) -> tuple[dict[str, np.ndarray], Shared | None]:
-    """The fields, and what the rays have in common if they hold any weather.
-
-    `shadow` is the loss that each ray seems to have beside its neighbours, in dB.
-    """
+    """The fields, and what the rays have in common if they hold any weather."""
     shape, has_echo = rays.zh.shape, np.isfinite(rays.zh)
     weather = has_echo & ~rays.other
     fields = {name: np.full(shape, empty) for name, empty in EMPTY.items()}
@@ -94,7 +92,7 @@ def solve(
         segments = each(lambda own: segments_of(own, curves), gates)
         known = given.zh_offset is not None, given.zdr_offset is not None
         light_rain = LightRain.pooled([own.light_rain for own in gates])
-        first = Shared.first_guess(shape[0], light_rain, known, shadow)
+        first = Shared.first_guess(shape[0], light_rain, known, edges)
         solutions, common = estimate(segments, first, curves)
 
         def finish(part: slice, own: Gates, cut: Segments, solved: Solution) -> None:

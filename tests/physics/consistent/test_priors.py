@@ -113,6 +113,7 @@ def test_the_share_of_hail_is_free_once_hail_is_found_or_suspected(zh, zdr, hail
         (1, {"aloft": 1}, {}, (1 - assume.ALOFT_SLACK, 1)),
         (1, {}, {"kdp": 0.7}, (1, 1)),
         (1, {"pia": 10}, {"pia": 9}, (1, 10**assume.LOSS_DOUBT)),
+        (1, {"pia": 10}, {"pia": 6}, (1, 10 ** (assume.LOSS_DOUBT + 0.3))),
         (1, {"pia": 10}, {"pia": 12}, (10**-0.3, 10**assume.LOSS_DOUBT)),
     ],
 )

@@ -8,7 +8,7 @@ from polrain import io, retrieval
 from polrain.forward import Blockage, Model, Radar, Rain, Scan, propagate
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent.shadows import shadows
+from polrain.retrieval.consistent.shadows import edges_of, shadows
 
 pytestmark = pytest.mark.filterwarnings("ignore::polrain.PolrainWarning")
 
@@ -18,7 +18,7 @@ def found(loss, first=10, rays=40, rain=True, phase=0.0, noise=0.0):
     true = np.zeros(rays)
     true[first : first + len(loss)] = loss
     zh = 25 + 5 * np.sin(KM) - true[:, None] + noise
-    return shadows(zh, np.broadcast_to(rain, zh.shape), phase + 0 * zh, 0.1), true
+    return shadows(edges_of(zh, np.broadcast_to(rain, zh.shape), phase + 0 * zh, 0.1)), true
 
 
 @pytest.mark.parametrize("loss", [[6, 6], [8, 14, 20, 9], [7] * 10])

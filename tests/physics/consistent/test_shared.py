@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_rays import KM, SIZE, usual_rain
-from scipy import integrate, stats
-from scipy.special import expit, logit
+from scipy import stats
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import shared
@@ -61,27 +60,6 @@ def test_the_spread_of_the_rays_first_phase_is_found():
     first = shared.Shared.first_guess(200, LightRain(0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, starts, 3.0))
     assert found.start_spread == pytest.approx(4, rel=0.02)
-
-
-@pytest.mark.parametrize("loss", [0.5, 3, 9])
-def test_the_blockage_of_a_lone_ray_is_its_posterior(loss, monkeypatch):
-    monkeypatch.setattr(assume, "MOST_EVIDENCE", np.inf)
-    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
-    found = shared.improved(first, evidence_of(State.ZH_BIAS, [-loss], 1.0))
-    error = np.sqrt(1 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2)
-    true = np.linspace(0, 30, 3001)
-    density = stats.norm.pdf(loss, true, error) * stats.expon.pdf(true, scale=assume.USUAL_BLOCKAGE)
-    blocked, moment = assume.BLOCKED_SHARE * integrate.trapezoid([density, true * density], true)
-    total = blocked + (1 - assume.BLOCKED_SHARE) * stats.norm.pdf(loss, 0, error)
-    assert [*found.blocked, *found.blockage] == pytest.approx(
-        [blocked / total, moment / total], 1e-3
-    )
-
-
-def test_blockage_needs_a_rise_of_phase_to_prove_it():
-    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
-    found = shared.improved(first, evidence_of(State.ZH_BIAS, [-9], 1.0, rise=1.0))
-    assert found.blocked == pytest.approx([assume.BLOCKED_SHARE])
 
 
 def test_both_estimates_of_the_offset_of_zdr_count_by_their_precision():
@@ -156,20 +134,6 @@ def test_an_offset_of_the_whole_sweep_is_no_blockage_of_its_rays():
     assert found.mean[State.ZH_BIAS] == pytest.approx(-6, abs=0.1) and found.blocked.max() < 0.03
 
 
-def test_a_ray_without_echo_is_likelier_blocked_between_blocked_ones():
-    first = shared.Shared.first_guess(5, LightRain(0, 0.1), (True, True))
-    evidence = evidence_of(State.ZH_BIAS, [-9, -9], 0.5)._replace(rays=np.array([0, 2]))
-    found = shared.improved(first, evidence)
-    alone = expit(logit(assume.BLOCKED_SHARE) + assume.MOST_EVIDENCE)
-    neighbours = np.array([2 * alone, alone + assume.BLOCKED_SHARE, assume.BLOCKED_SHARE])
-    odds = logit(assume.BLOCKED_SHARE) + assume.SECTOR_ODDS * neighbours
-    assert found.blocked[[1, 3, 4]] == pytest.approx(expit(odds))
-    # An exponential prior moves the mean of a normal likelihood by its variance over the scale.
-    variance = 0.25 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2
-    loss = found.blockage[0] / found.blocked[0]
-    assert loss == pytest.approx(9 - variance / assume.USUAL_BLOCKAGE, rel=1e-4)
-
-
 @pytest.mark.parametrize(
     ("rays", "error", "is_found"), [(5, 7.0, True), (4, 1.0, False), (9, 9.0, False)]
 )
@@ -177,3 +141,22 @@ def test_the_spread_of_first_phases_needs_enough_rays_that_show_theirs(rays, err
     first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, np.zeros(rays), error))
     assert found.start_spread == assume.START_SPREADS[0 if is_found else 1]
+
+
+def test_a_rays_own_loss_is_told_apart_from_what_was_assumed_of_it():
+    first = shared.Shared.first_guess(3, LightRain(0, 0.1), (True, True))
+    first = replace(first, blocked=np.array([0, 1.0, 0]), blockage=np.array([0, 7.0, 0]))
+    evidence = evidence_of(State.ZH_BIAS, [-2], 3.0, rise=8)._replace(rays=np.array([1]))
+    loss, error, trust, rise = shared._shown_loss(first, evidence)
+    assumed = assume.RAY_ZH_SPREAD**2 + assume.BLOCKED_ZH_SPREAD**2
+    assert error[1] ** 2 == pytest.approx(9 - assumed + assume.CLEAR_RAY_SPREAD**2)
+    assert loss[1] == pytest.approx(9) and rise.tolist() == [0, 8, 0]
+    assert trust.tolist() == [0, 1, 0] and error[0] > 10 * assume.MOST_BLOCKAGE
+
+
+def test_evidence_that_is_kept_follows_the_state_that_it_is_about():
+    old = evidence_of(State.SHAPE, [1, 2, 3], 0.5)._replace(rays=np.array([2, 5, 9]))
+    both = old.with_rays(evidence_of(State.SHAPE, [7], 0.5)._replace(rays=np.array([5])))
+    found = both.after(np.outer([1, 0, -1], np.arange(SIZE) == State.SHAPE))
+    assert found.score == pytest.approx(evidence_of(State.SHAPE, [0, 7, 4], 0.5).score)
+    assert old.score[1, State.SHAPE] == 8

@@ -72,9 +72,9 @@ def test_the_kalman_smoother_equals_one_dense_gaussian():
     ("zh", "given", "disturbed", "chance"),
     [
         (65, {}, False, 0),
-        (65, {}, True, 12 / 20 / assume.HAIL_SHARE),
-        (65, {"vouched": False}, False, 12 / 20 / assume.HAIL_SHARE),
-        (85, {"vouched": False}, False, 32 / 40 / assume.HAIL_SHARE),
+        (65, {}, True, 12 / (65 - assume.HAIL_ZH) / assume.HAIL_SHARE),
+        (65, {"vouched": False}, False, 12 / (65 - assume.HAIL_ZH) / assume.HAIL_SHARE),
+        (85, {"vouched": False}, False, 32 / (85 - assume.HAIL_ZH) / assume.HAIL_SHARE),
         (52, {"vouched": False}, False, 0),
         (65, {"vouched": False, "frozen": True}, False, 0),
     ],

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_rays import SIZE, at_rest, made_segments, states
-from scipy import stats
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import estimation, model, priors, shared, smoother
@@ -20,24 +19,6 @@ def common_with(known=(True, True), **mean):
 
 def test_each_unknown_has_its_own_place_before_the_smoothers_constant():
     assert list(State.__members__.values()) == list(range(SIZE - 1))
-
-
-@pytest.mark.parametrize(
-    ("losses", "further"), [(0.9, 0), (2.1, 2), (99, assume.MOST_FURTHER_STEPS)]
-)
-def test_the_heaviest_loss_of_a_sweep_adds_steps(losses, further, curves, monkeypatch):
-    """The steps end without slack, and only the last is asked for its errors."""
-    pia = np.array([0, losses * assume.LOSS_PER_STEP])
-    light, heavy = made_segments(2, zh=20), made_segments(2, zh=20 - pia, pia=pia)
-    step, taken = estimation._step, []
-
-    def noted(segments, working, common, slack, with_errors, curves):
-        taken.extend([(slack, with_errors)] * (segments is heavy))
-        return step(light, at_rest(light, curves), common, slack, with_errors, curves)
-
-    monkeypatch.setattr(estimation, "_step", noted)
-    estimation.estimate([light, heavy], common_with(), curves)
-    assert taken == [(slack, False) for slack in (*assume.SLACKS, *[1] * further)] + [(1, True)]
 
 
 def test_the_first_kdp_is_scaled_by_the_phase_of_the_km_around_it(curves):
@@ -181,15 +162,6 @@ def measuring(state, value, error, rays=1):
 def test_a_ray_that_agrees_with_the_sweeps_offset_shows_no_blockage():
     common = common_with((False, True), zh_bias=4)
     assert shared.improved(common, measuring(State.ZH_BIAS, 0, 0.5)).blocked < assume.BLOCKED_SHARE
-
-
-def test_a_ray_that_is_too_bright_would_be_only_slightly_blocked():
-    """A normal likelihood times an exponential prior is a normal density, cut at no loss."""
-    found = shared.improved(common_with(), measuring(State.ZH_BIAS, 2, 1.0))
-    variance = 1 - assume.RAY_ZH_SPREAD**2 + assume.CLEAR_RAY_SPREAD**2
-    centre, error = -2 - variance / assume.USUAL_BLOCKAGE, np.sqrt(variance)
-    mean = stats.truncnorm.mean(-centre / error, np.inf, centre, error)
-    assert found.blockage / found.blocked == pytest.approx(mean, rel=1e-4)
 
 
 @pytest.mark.parametrize(("share", "is_found"), [(0.99, True), (1.01, False)])
