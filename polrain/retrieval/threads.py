@@ -1,14 +1,18 @@
 """Working on the parts of a sweep side by side. The result is the same on any number of threads."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 MOST_THREADS = 4  # more gain little, since they take turns in Python between numpy's calls
+
+BLOCK = 200_000  # gates that a thread is given at most by `by_rays`
 
 
 def each(function: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
@@ -22,6 +26,16 @@ def each(function: Callable[..., Result], *arguments: Sequence[Any]) -> list[Res
         return list(map(function, *arguments))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, *arguments))
+
+
+def by_rays(function: Callable[..., np.ndarray], *fields: np.ndarray | None) -> np.ndarray:
+    """A function of (rays, gates) fields that treats each ray alone, applied to blocks of rays."""
+    first = next(field for field in fields if field is not None)
+    count = min(math.ceil(first.size / BLOCK), len(first))
+    if count < 2:
+        return function(*fields)
+    blocks = ([None] * count if field is None else np.array_split(field, count) for field in fields)
+    return np.concatenate(each(function, *blocks))
 
 
 @cache

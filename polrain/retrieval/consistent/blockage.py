@@ -121,14 +121,16 @@ def _forward_and_backward(
     """Fill `ahead` from its first row, and `behind` from its last. A row's scale means nothing."""
     rays, count = own.shape
     for ray in range(1, rays):
-        back, before, after = rays - ray, 0.0, 0.0
+        back = rays - ray
+        before = ahead[ray - 1] / ahead[ray - 1].sum()
+        after = own[back] * behind[back] / behind[back].sum()
         for i in range(count):
-            before += ahead[ray - 1, i]
-            after += behind[back, i]
-        for i in range(count):
+            onward, backward = (
+                of_change[ray - 1, count - 1 - i :],
+                of_change[back - 1, count - 1 - i :],
+            )
+            total = 0.0
             for j in range(count):
-                change = j - i + count - 1
-                onward = transition[i, j] * of_change[ray - 1, change] * own[ray, j]
-                ahead[ray, j] += onward * ahead[ray - 1, i] / before
-                backward = transition[i, j] * of_change[back - 1, change] * own[back, j]
-                behind[back - 1, i] += backward * behind[back, j] / after
+                ahead[ray, j] += before[i] * transition[i, j] * onward[j] * own[ray, j]
+                total += transition[i, j] * backward[j] * after[j]
+            behind[back - 1, i] = total

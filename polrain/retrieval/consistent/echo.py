@@ -3,6 +3,7 @@
 Hail is told from rain later, by the model itself, since that needs corrected fields.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from polrain.arrays import BoolArray, FloatArray
 from polrain.retrieval.consistent.noise import differences, typical
 from polrain.retrieval.consistent.track import Track, ramp
 from polrain.retrieval.phase import MIN_RHOHV, SURE_RHOHV, wrap
-from polrain.retrieval.threads import each
+from polrain.retrieval.threads import by_rays
 
 TEXTURE_GATES = 2.0  # to either side, over which textures are taken
 # In dB, dB and degrees: about three times the noise of rain on the noisiest real sweep.
@@ -65,6 +66,26 @@ def not_weather(
     fold: int,
 ) -> BoolArray:
     """Echo that is decorrelated, as rough as ground, or like insects. Arrays are (rays, gates)."""
+    usual = LIGHT_RAIN_ZDR
+    if rhohv is not None:
+        light = (
+            (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1]) & (rhohv > SURE_RHOHV) & np.isfinite(zdr)
+        )
+        usual = typical(zdr, light) if light.sum() >= FEWEST_LIGHT_GATES else usual
+    of_rays = partial(_not_weather, spacing=spacing, fold=fold, usual=usual)
+    return by_rays(of_rays, zh, zdr, phase, rhohv)
+
+
+def _not_weather(
+    zh: FloatArray,
+    zdr: FloatArray,
+    phase: FloatArray,
+    rhohv: FloatArray | None,
+    spacing: float,
+    fold: int,
+    usual: float,
+) -> BoolArray:
+    """`usual` is the Z_dr of the whole sweep's light rain."""
     other = np.isfinite(zh) & np.less(1 if rhohv is None else rhohv, MIN_RHOHV)
     at = np.flatnonzero(np.isfinite(zh))
     track, length = Track.of(at, zh.shape[1], spacing), TEXTURE_GATES * spacing
@@ -75,19 +96,16 @@ def not_weather(
         excess[np.isnan(excess)] = 0
         return track.local_sum(excess, length) > 0
 
-    def is_rough(values: FloatArray, limit: float, period: float | None) -> BoolArray:
+    def is_rough(values: FloatArray, limit: float, period: float | None = None) -> BoolArray:
         """Second differences ignore a trend. Their mean size is twice a noise's deviation."""
         bend = differences(values, track, 2)
         bend = np.abs(bend if period is None else wrap(bend, period)) * (0.5 / limit)
         return is_high_nearby(np.minimum(bend, WILDEST) - 1)
 
-    limits = CLUTTER_ZH_TEXTURE, CLUTTER_ZDR_TEXTURE, CLUTTER_PHASE_TEXTURE
-    rough_zh, rough_zdr, rough_phase = each(is_rough, (zh, zdr, phase), limits, (None, None, fold))
-    ground = rough_zh & (rough_zdr | rough_phase)
+    ground = is_rough(zdr, CLUTTER_ZDR_TEXTURE) | is_rough(phase, CLUTTER_PHASE_TEXTURE, fold)
+    ground &= is_rough(zh, CLUTTER_ZH_TEXTURE)
     amid = track.local_mean(1.0 * (ground | other.take(at)), AMID_LENGTH) > AMID_SHARE
     ground |= amid & (zh > AMID_ZH)
-    light = (zh > LIGHT_RAIN[0]) & (zh < LIGHT_RAIN[1]) & (rhohv > SURE_RHOHV) & np.isfinite(zdr)
-    usual = typical(zdr, light) if light.sum() >= FEWEST_LIGHT_GATES else LIGHT_RAIN_ZDR
     flat = is_high_nearby(np.clip(zdr - (usual + INSECT_ZDR), -INSECT_ZDR, INSECT_ZDR))
     alike = is_high_nearby(np.maximum(rhohv, MIN_RHOHV) - INSECT_RHOHV)
     other.reshape(-1)[at[ground | (flat & ~alike & (zh < INSECT_ZH))]] = True

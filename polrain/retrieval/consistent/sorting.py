@@ -14,6 +14,7 @@ from polrain.retrieval.consistent.second_trip import second_trip
 from polrain.retrieval.consistent.shadows import Edges, edges_of
 from polrain.retrieval.consistent.system_phase import without_system_phase
 from polrain.retrieval.phase import good_gates
+from polrain.retrieval.threads import by_rays
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,12 @@ def sort(observed: Observed, given: Given, curves: RainCurves) -> Sorted:
     spacing, fold = observed.spacing, observed.fold
     other = echo.not_weather(zh, zdr, observed.phase, rhohv, spacing, fold)
     weather = np.where(other, np.nan, zh)
-    good = good_gates(observed.phase, spacing, weather, snr=observed.snr, fold=fold)
+    good = by_rays(
+        lambda phase, zh, snr: good_gates(phase, spacing, zh, snr=snr, fold=fold),
+        observed.phase,
+        weather,
+        observed.snr,
+    )
     unfolded = partial(
         without_system_phase,
         observed.phase,
