@@ -37,6 +37,9 @@ def fields(monkeypatch):
 def record():
     """Every combination of three rain rates, three sizes and three widths."""
     rate, dm, mu = np.transpose(list(itertools.product([1, 10, 100], [1, 1.3, 1.69], [12, 6, 2])))
+    # Rounding would rank equal values. This puts 10 mm/h in the middle of each size and width.
+    away = np.log10(rate / 10) / 1000
+    dm, mu = dm * (1 + away * np.where(mu == 6, -2, 1)), mu + 50 * away * np.where(dm == 1.3, -2, 1)
     nw = rate / Spectra.gamma(1, dm, mu).moments().rain_rate.to_numpy()
     return Spectra.gamma(nw, dm, mu)
 
