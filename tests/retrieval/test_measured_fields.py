@@ -87,3 +87,17 @@ def test_work_takes_up_to_four_threads_and_no_more_than_numpy_may(
     monkeypatch.setattr(threads, "ThreadPoolExecutor", pool)
     assert threads.each(abs, range(0, -parts, -1)) == list(range(parts))
     assert opened == pools
+
+
+@pytest.mark.parametrize(("block", "rays"), [(20, [5]), (10, [2, 3]), (1, [1] * 5)])
+def test_blocks_hold_whole_rays_and_come_back_in_order(block, rays, monkeypatch):
+    monkeypatch.setattr(threads, "BLOCK", block)
+    field, sizes = np.arange(20).reshape(5, 4), []
+
+    def along(missing, values):
+        assert missing is None
+        sizes.append(len(values))
+        return values.cumsum(axis=1)
+
+    np.testing.assert_array_equal(threads.by_rays(along, None, field), field.cumsum(axis=1))
+    assert sorted(sizes) == rays

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from polrain.arrays import BoolArray, FloatArray, from_db
+from polrain.arrays import BoolArray, FloatArray, IntArray, from_db
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import model, priors, shared
 from polrain.retrieval.consistent.curves import RainCurves
@@ -21,6 +22,7 @@ from polrain.retrieval.threads import each
 FIRST_GUESS_LENGTH = 2.0  # km over which the phase scales the first K_dp
 FIRST_GUESS_PHASE = 1.0  # degrees, one way, below which it leaves that K_dp as it is
 LARGEST_FALL = 3.0  # of ln K_dp in one step
+JOINED = 20_000  # segments that are solved at once, at most, unless one part has more
 LEAST_KDP = 1e-12  # degrees per km, which keeps the logarithm finite
 
 
@@ -43,14 +45,30 @@ class Solution(NamedTuple):
     disturbed: BoolArray
     variances: FloatArray
 
+    def select(self, places: IntArray) -> "Solution":
+        working, *rest = self
+        return Solution(working.select(places), *(np.take(v, places, axis=-1) for v in rest))
+
 
 def estimate(
     parts: Sequence[Segments], common: Shared, curves: RainCurves
 ) -> tuple[list[Solution], Shared]:
-    """The solution for each part of a sweep's rays, and the states that they have in common.
+    """The solution for each part of a sweep's rays, and the states that they have in common."""
+    # A step is a thousand calls of numpy, so small parts are joined to share them.
+    size = max(JOINED // max(len(part.kdp) for part in parts), 1)
+    groups = [parts[start : start + size] for start in range(0, len(parts), size)]
+    found, common = _settled([Segments.joined(group) for group in groups], common, curves)
+    solutions = []
+    for group, solution in zip(groups, found, strict=True):
+        ends = np.cumsum([0, *(len(part.kdp) for part in group)])
+        solutions += [solution.select(np.arange(*own)) for own in pairwise(ends)]
+    return solutions, common
 
-    After the first few steps, only the rays that still move take further ones.
-    """
+
+def _settled(
+    parts: Sequence[Segments], common: Shared, curves: RainCurves
+) -> tuple[list[Solution], Shared]:
+    """After the first few steps, only the rays that still move take further ones."""
     points: Sequence[Working] = each(lambda segments: _first_guess(segments, common, curves), parts)
     rays = np.concatenate([part.track.ray[part.track.first] for part in parts])
     moving, evidence = np.ones(len(common.blocked), dtype=bool), None

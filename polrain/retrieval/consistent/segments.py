@@ -1,5 +1,6 @@
 """Segments: runs of gates that share one state. They are short where the rain is heavy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -44,9 +45,20 @@ class Segments:
 
     def select(self, places: IntArray) -> "Segments":
         """These segments alone, for the solver. They no longer lead back to their gates."""
-        names = {field.name for field in fields(self)} - {"track", "progress"}
-        own = {name: getattr(self, name)[places] for name in names}
+        own = {name: getattr(self, name)[places] for name in _PER_SEGMENT}
         return Segments(**own, track=self.track.select(places), progress=self.progress[:0])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Segments"]) -> "Segments":
+        """Those of successive runs of rays as one, likewise for the solver."""
+        own = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _PER_SEGMENT}
+        ray, distance = map(
+            np.concatenate, zip(*((p.track.ray, p.track.distance) for p in parts), strict=True)
+        )
+        return cls(**own, track=Track(ray, distance, parts[0].track.spacing), progress=np.zeros(0))
+
+
+_PER_SEGMENT = [field.name for field in fields(Segments) if field.name not in ("track", "progress")]
 
 
 def segments_of(gates: Gates, curves: RainCurves) -> Segments:

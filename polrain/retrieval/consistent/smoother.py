@@ -12,10 +12,12 @@ import numpy as np
 
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent.linear import Linear, Number
+from polrain.retrieval.threads import each
 
 SIZE = 16  # states; the last is the constant 1, which carries each equation's constant term
 MEASUREMENTS, SUMS = 2, 3
 DECAY, NOISE, WEIGHT, FIRST_EQUATION = range(4)  # rows of a segment's table
+BLOCK = 3000  # segments, about, whose rays a thread solves at once
 CACHE_LINE = 64  # bytes
 
 
@@ -68,13 +70,19 @@ def smooth(
     score, information = np.zeros((rays, SIZE)), _aligned((rays, SIZE, SIZE))
     mean, covariance = start[0].copy(), _aligned((rays, SIZE, SIZE))
     mean[:, -1], covariance[:] = 1, start[1]
-    problem = bounds, np.array(list(entries)), table, mean, covariance
-    longest = int(np.diff(bounds).max())
-    shapes = (SIZE, SIZE), (MEASUREMENTS, SIZE), (MEASUREMENTS, 2)
-    work = *(_aligned((longest, *shape)) for shape in shapes), np.ones((SUMS + 1, SIZE))
-    rows = _aligned((longest, FIRST_EQUATION + MEASUREMENTS + SUMS + len(wanted), SIZE))
-    rows[:, DECAY] = 1
-    filter_and_smooth(*problem, state, variance, score, information, rows, *work)
+    places, longest = np.array(list(entries)), int(np.diff(bounds).max())
+
+    def solve(first: int, end: int) -> None:
+        shapes = (SIZE, SIZE), (MEASUREMENTS, SIZE), (MEASUREMENTS, 2)
+        work = *(_aligned((longest, *shape)) for shape in shapes), np.ones((SUMS + 1, SIZE))
+        rows = _aligned((longest, FIRST_EQUATION + MEASUREMENTS + SUMS + len(wanted), SIZE))
+        rows[:, DECAY] = 1
+        own = slice(first, end)
+        problem = bounds[first : end + 1], places, table, mean[own], covariance[own]
+        filter_and_smooth(*problem, state, variance, score[own], information[own], rows, *work)
+
+    cuts = np.searchsorted(bounds, np.linspace(0, count, math.ceil(count / BLOCK) + 1)).tolist()
+    each(solve, cuts[:-1], cuts[1:])
     return Smoothed(np.ascontiguousarray(state.T), np.maximum(variance, 0), score, information)
 
 

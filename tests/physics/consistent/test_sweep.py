@@ -10,7 +10,7 @@ from made_rays import KM, usual_rain
 
 from polrain import PolrainWarning
 from polrain.retrieval import Flag
-from polrain.retrieval.consistent import sweep
+from polrain.retrieval.consistent import estimation, smoother, sweep
 from polrain.retrieval.consistent.sorting import Given, Observed
 from polrain.retrieval.consistent.sweep import retrieve, solve
 
@@ -40,6 +40,20 @@ def test_a_sweep_in_parts_gives_what_it_gives_whole(cells, curves, monkeypatch):
     in_parts = solve(cells[1], CALIBRATED, curves)[0]
     for name in (*PATHS, "KDP", "RATE", "DM", "PIA_ERROR"):
         np.testing.assert_allclose(in_parts[name], whole[name], 0.02, 1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "value"),
+    [(estimation, "JOINED", 1), (estimation, "JOINED", 80), (smoother, "BLOCK", 1)],
+)
+def test_the_result_does_not_depend_on_which_rays_are_solved_together(
+    module, limit, value, cells, curves, monkeypatch
+):
+    monkeypatch.setattr(sweep, "PART", 300)
+    together = solve(cells[1], Given(), curves)[0]
+    monkeypatch.setattr(module, limit, value)
+    for name, apart in solve(cells[1], Given(), curves)[0].items():
+        np.testing.assert_allclose(apart, together[name], 1e-6, 1e-9, err_msg=name)
 
 
 def test_sums_start_at_nothing_and_carry_on_beyond_the_echo(cells, curves):
