@@ -1,6 +1,7 @@
 """Working on the parts of a sweep side by side. The result is the same on any number of threads."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -11,21 +12,28 @@ from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 MOST_THREADS = 4  # more gain little, since they take turns in Python between numpy's calls
-
 BLOCK = 200_000  # gates that a thread is given at most by `by_rays`
+
+_thread = threading.local()
 
 
 def each(function: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
     """As `map`, on as many threads as numpy's linear algebra is allowed.
 
     So `OMP_NUM_THREADS` limits them, and so do the workers of studies and archives.
+    A call from one of these threads starts no further ones.
     """
     allowed = min((library["num_threads"] for library in _libraries().info()), default=1)
     threads = min(allowed, len(arguments[0]), MOST_THREADS)
-    if threads < 2:
+    if threads < 2 or getattr(_thread, "in_pool", False):
         return list(map(function, *arguments))
+
+    def in_pool(*own: Any) -> Result:
+        _thread.in_pool = True
+        return function(*own)
+
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, *arguments))
+        return list(pool.map(in_pool, *arguments))
 
 
 def by_rays(function: Callable[..., np.ndarray], *fields: np.ndarray | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Which of a sweep's fields are read, with what geometry, and on how many threads."""
 
 from concurrent.futures import ThreadPoolExecutor
+from threading import get_ident
 from types import SimpleNamespace
 
 import numpy as np
@@ -87,6 +88,17 @@ def test_work_takes_up_to_four_threads_and_no_more_than_numpy_may(
     monkeypatch.setattr(threads, "ThreadPoolExecutor", pool)
     assert threads.each(abs, range(0, -parts, -1)) == list(range(parts))
     assert opened == pools
+
+
+def test_work_on_a_thread_starts_no_further_ones(monkeypatch):
+    libraries = SimpleNamespace(info=lambda: [{"num_threads": 2}])
+    monkeypatch.setattr(threads, "_libraries", lambda: libraries)
+
+    def used(_):
+        return set(threads.each(lambda _: get_ident(), range(3)))
+
+    assert threads.each(lambda _: used(_) == {get_ident()}, range(3)) == [True] * 3
+    assert get_ident() not in used(0)
 
 
 @pytest.mark.parametrize(("block", "rays"), [(20, [5]), (10, [2, 3]), (1, [1] * 5)])
