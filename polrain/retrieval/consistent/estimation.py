@@ -14,7 +14,7 @@ from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import Prediction, State, Working
 from polrain.retrieval.consistent.segments import KDP_EXPONENT, Segments
-from polrain.retrieval.consistent.shared import Evidence, Shared
+from polrain.retrieval.consistent.shared import Evidence, Likelihood, Shared
 from polrain.retrieval.consistent.smoother import SIZE, smooth
 from polrain.retrieval.consistent.track import ramp
 from polrain.retrieval.threads import each
@@ -70,14 +70,14 @@ def _settled(
 ) -> tuple[list[Solution], Shared]:
     """After the first few steps, only the rays that still move take further ones."""
     points: Sequence[Working] = each(lambda segments: _first_guess(segments, common, curves), parts)
-    rays = np.concatenate([part.track.ray[part.track.first] for part in parts])
-    moving, evidence = np.ones(len(common.blocked), dtype=bool), None
+    moving, evidence = np.ones(len(common.blocked), dtype=bool), _first_evidence(parts)
+    rays = evidence.rays
     for number in range(1, assume.MOST_STEPS + 1):
         slack = assume.SLACKS[min(number, len(assume.SLACKS)) - 1]
         advance = partial(_advance, moving=moving, common=common, slack=slack, curves=curves)
         points, shown, turned = zip(*each(advance, parts, points), strict=True)
-        new = Evidence(*map(np.concatenate, zip(*filter(None, shown), strict=True)))
-        evidence = new if evidence is None else evidence.with_rays(new)
+        new = Likelihood(*map(np.concatenate, zip(*filter(None, shown), strict=True)))
+        evidence = evidence.with_rays(new)
         before, common = common, shared.improved(common, evidence)
         evidence = evidence.after(common.start(rays)[0] - before.start(rays)[0])
         if number >= assume.COMMON_STEPS:
@@ -98,18 +98,18 @@ def _advance(
     common: Shared,
     slack: float,
     curves: RainCurves,
-) -> tuple[Working, Evidence | None, FloatArray]:
-    """A step for the rays that are `moving`: their evidence, and the degrees of phase it shifts."""
+) -> tuple[Working, Likelihood | None, FloatArray]:
+    """A step for the `moving` rays, with their likelihood and the degrees of phase it shifts."""
     places = np.flatnonzero(moving[segments.track.ray])
     if not len(places):
         return working, None, np.zeros(0)
     old = working
     if len(places) < len(working.kdp):
         segments, old = segments.select(places), working.select(places)
-    solution, evidence = _step(segments, old, common, slack, False, curves)
+    solution, shown = _step(segments, old, common, slack, False, curves)
     new = with_hail(segments, solution.working, solution.disturbed)
     turned = segments.track.total(2 * segments.length * np.abs(new.kdp - old.kdp))
-    return new if old is working else working.with_part(places, new), evidence, turned
+    return new if old is working else working.with_part(places, new), shown, turned
 
 
 def with_hail(segments: Segments, working: Working, disturbed: BoolArray | bool = False) -> Working:
@@ -155,7 +155,7 @@ def _step(
     slack: float,
     with_errors: bool,
     curves: RainCurves,
-) -> tuple[Solution, Evidence]:
+) -> tuple[Solution, Likelihood]:
     """Solve the model as made linear about the working point."""
     track, predicted = segments.track, model.predict(segments, working, curves)
     process = priors.process_of(
@@ -182,9 +182,8 @@ def _step(
     change = found.state - working.state
     moved = _moved(segments, working, predicted, found.state, change, curves)
     rain = predicted.zh.at(change), predicted.size.at(change)
-    rise = track.total(2 * segments.length * segments.kdp)
-    evidence = Evidence(track.ray[firsts], found.score, found.information, _trust(segments), rise)
-    return Solution(moved, *rain, process.disturbed, found.variance), evidence
+    shown = Likelihood(track.ray[firsts], found.score, found.information)
+    return Solution(moved, *rain, process.disturbed, found.variance), shown
 
 
 def _wanted(working: Working, predicted: Prediction) -> tuple[Linear, ...]:
@@ -194,15 +193,23 @@ def _wanted(working: Working, predicted: Prediction) -> tuple[Linear, ...]:
     return predicted.kdp * (1 / working.kdp), pia, predicted.log_rate, predicted.size, bias
 
 
-def _trust(segments: Segments) -> FloatArray:
-    """The share of each ray's K_dp that is low enough to be rain; less if it has little phase."""
+def _first_evidence(parts: Sequence[Segments]) -> Evidence:
+    """No likelihood yet. A ray is trusted as far as it is low, and has phase in rain."""
+    rays, low, length, rise = map(np.concatenate, zip(*map(_by_ray, parts), strict=True))
+    shortened = min(1, length.max() / assume.TRUSTED_LENGTH[1]) + 1e-9  # if no ray has more
+    trust = low * ramp(length / shortened, assume.TRUSTED_LENGTH)
+    score, information = np.zeros((len(rays), SIZE)), np.zeros((len(rays), SIZE, SIZE))
+    return Evidence(rays, score, information, trust, rise)
+
+
+def _by_ray(segments: Segments) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
+    """Each ray, the share of its K_dp that is low enough to be rain, its km of phase and rise."""
     track = segments.track
     echo = segments.length * from_db(KDP_EXPONENT * (segments.zh + segments.pia)) * ~segments.frozen
     low = 1 - track.total(echo * segments.aloft) / (track.total(echo) + 1e-9)
     seen = np.isfinite(segments.phase_variance) & (segments.zh + segments.pia > assume.WEAKEST_RAIN)
-    length = track.total(segments.length * seen)
-    shortened = min(1, length.max() / assume.TRUSTED_LENGTH[1]) + 1e-9  # if no ray has more
-    return low * ramp(length / shortened, assume.TRUSTED_LENGTH)
+    rise = track.total(2 * segments.length * segments.kdp)
+    return track.ray[track.first], low, track.total(segments.length * seen), rise
 
 
 def _moved(

@@ -25,8 +25,16 @@ LEAST_PRECISION = 1e-6  # per dB², of the loss of a ray that shows none
 NORMAL_80 = 1.2816  # standard deviations within which 80% of normal values lie
 
 
+class Likelihood(NamedTuple):
+    """The `Smoothed` score and information of these `rays`."""
+
+    rays: IntArray
+    score: FloatArray
+    information: FloatArray
+
+
 class Evidence(NamedTuple):
-    """The `Smoothed` score and information of these `rays`, and the `trust` in each, up to 1.
+    """The `Likelihood` of all rays that hold weather, and the `trust` in each, up to 1.
 
     `rise` is the first guess of each ray's whole propagation phase, in degrees.
     """
@@ -37,12 +45,12 @@ class Evidence(NamedTuple):
     trust: FloatArray
     rise: FloatArray
 
-    def with_rays(self, new: "Evidence") -> "Evidence":
-        """With the `new` evidence in place of the old, for the rays that have any."""
-        result: list[np.ndarray] = [values.copy() for values in self]
-        for whole, own in zip(result, new, strict=True):
-            whole[np.searchsorted(self.rays, new.rays)] = own
-        return Evidence(*result)
+    def with_rays(self, new: Likelihood) -> "Evidence":
+        """With the `new` likelihood in place of the old, for the rays that have one."""
+        score, information = self.score.copy(), self.information.copy()
+        places = np.searchsorted(self.rays, new.rays)
+        score[places], information[places] = new.score, new.information
+        return self._replace(score=score, information=information)
 
     def after(self, change: FloatArray) -> "Evidence":
         """As it is once the means of the first states have changed by so much."""

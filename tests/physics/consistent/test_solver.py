@@ -123,7 +123,7 @@ def test_a_ray_counts_by_its_length_of_phase_in_rain_and_its_share_below_the_ice
         for name, (part, value) in given.items():
             shape.setdefault(name, np.zeros((2, 20), dtype=type(value)))[1, part] = value
         segments = made_segments(40, **{name: v.ravel() for name, v in shape.items()})
-        return estimation._trust(replace(segments, track=full(2, 20, 0.5))).tolist()
+        return estimation._first_evidence([replace(segments, track=full(2, 20, 0.5))]).trust
 
     far, half = slice(7, None), slice(10, None)
     short = np.interp(3.5, assume.TRUSTED_LENGTH, (0, 1))
@@ -133,17 +133,22 @@ def test_a_ray_counts_by_its_length_of_phase_in_rain_and_its_share_below_the_ice
     assert trust(aloft=(half, 1.0), frozen=(half, True)) == pytest.approx([1, 1])
     dimmer = trust(aloft=(half, 1.0), pia=(half, 10.0))
     assert dimmer == pytest.approx([1, 1 / (1 + 10**KDP_EXPONENT)])
-    assert estimation._trust(made_segments(2)) == pytest.approx(1)  # the longest of short rays
+
+
+def test_a_short_ray_counts_only_if_no_part_of_the_sweep_has_a_longer_one():
+    short, long = made_segments(2), made_segments(20)
+    assert estimation._first_evidence([short]).trust == pytest.approx([1])
+    assert estimation._first_evidence([short, long]).trust == pytest.approx([0, 1])
 
 
 def test_a_step_reports_the_misfits_and_the_rise_that_it_leaves(cells, curves):
     true, rays = cells
     segments = segments_of(gates_of(rays, slice(0, 3), curves), curves)
     first = shared.Shared.first_guess(3, LightRain(0, 0.1), (True, True))
-    (solution,), common = estimation.estimate([segments], first, curves)
+    (solution,), _ = estimation.estimate([segments], first, curves)
     assert np.abs(solution.working.zdr_misfit).max() < 0.03
     assert np.abs(solution.working.phase_misfit).max() < 0.2
-    evidence = estimation._step(segments, solution.working, common, 1, False, curves)[1]
+    evidence = estimation._first_evidence([segments])
     assert evidence.rise == pytest.approx(true["PHIDP_CORR"][:, -1], rel=0.05)
 
 

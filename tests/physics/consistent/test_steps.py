@@ -56,10 +56,9 @@ def test_a_first_phase_that_has_strayed_is_held_as_by_students_t(curves):
     assert variance(34) - variance(4) == pytest.approx(added)
 
 
-def test_a_rays_rise_is_twice_the_sum_of_its_kdp(curves):
+def test_a_rays_rise_is_twice_the_sum_of_its_kdp():
     segments = made_segments(3, kdp=[1, 2, 4], length=[0.3, 0.5, 2])
-    found = estimation._step(segments, at_rest(segments, curves), common_with(), 1, False, curves)
-    assert found[1].rise == pytest.approx([2 * 9.3])
+    assert estimation._first_evidence([segments]).rise == pytest.approx([2 * 9.3])
 
 
 def test_the_error_of_kdp_is_relative_in_rain_and_absolute_in_ice(curves):
@@ -82,8 +81,8 @@ def test_the_smoothers_arrays_start_on_a_cache_line():
 
 
 def test_a_ray_of_ice_alone_or_without_phase_is_not_a_division_by_zero():
-    assert estimation._trust(made_segments(20, frozen=True)) == 1
-    assert estimation._trust(made_segments(20, phase_variance=np.inf)) == 0
+    assert estimation._first_evidence([made_segments(20, frozen=True)]).trust == 1
+    assert estimation._first_evidence([made_segments(20, phase_variance=np.inf)]).trust == 0
 
 
 def predicted(curves, **state):
