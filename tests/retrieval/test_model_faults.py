@@ -174,6 +174,19 @@ def test_ice_has_kdp_of_either_sign_and_its_melting_layer_is_found(kdp, height):
     assert has(result, Flag.MELTING)[abs(scan.height - 1250) < 80].all()
 
 
+def test_the_kdp_that_melting_snow_keeps_is_found_there_and_not_in_the_ice():
+    scan = Scan(np.arange(0, 360, 15), 4, 400)
+    scene = Scene(freezing_height=1500, ice_kdp=-0.8)
+    truth = propagate(Rain.gamma(scan, 8000, 1.1), Model("X"), scene=scene)
+    result = process(Radar(**NOISE).observe(truth), freezing_height=1500)
+    misses = np.abs((result.KDP - truth.KDP) / result.KDP_ERROR).values
+    assert (misses[abs(scan.height - 1250) < 150] < 2).mean() > 0.9
+    for height in (1400, 1550):
+        near = abs(scan.height - height) < 45
+        error = result.KDP_ERROR.values[near].mean()
+        assert abs((result.KDP - truth.KDP).values[near].mean()) < error < 0.5
+
+
 @pytest.mark.parametrize(("kdp", "dm"), [(0.1, 3.2), (0.5, 3), (3, 2.8), (13, 2.8)])
 def test_resonant_drops_on_every_ray_are_no_melting_layer(kdp, dm):
     scan, model = Scan(np.arange(0, 360, 30), 2, 400), Model("C", 10)

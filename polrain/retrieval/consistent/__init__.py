@@ -8,7 +8,9 @@ docs/model.md states the model. In the order in which they run:
 - `model` is the state and the forward model, which reads the table through `curves`;
 - `priors`, `shared` and `blockage` say how far the state may stray, on a ray and over the sweep;
 - `estimation` takes Gauss-Newton steps, each solved by `smoother`;
-- `results` gives each gate its fields, errors and flags, and `sweep` joins these steps.
+- `spreading` carries the solution back to the gates, where `results` gives their fields and flags,
+  and `uncertainty` their errors;
+- `sweep` joins these steps.
 
 The numbers of the model itself are in `assumptions`.
 """

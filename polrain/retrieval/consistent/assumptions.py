@@ -19,39 +19,41 @@ USUAL_ERRORS = {
     "dm_zdr": 0.08,
 }
 CREDIBLE_ERRORS = (0.7, 1.7)  # times those, between which a table's own are held. chosen
-ZDR_SPREAD_GAIN = 0.75  # share of the table's scatter that lies within one storm. tuned
+ZDR_SPREAD_GAIN = 0.7  # share of the table's scatter that lies within one storm. tuned
 LEAST_ZDR_SPREAD = 0.04  # dB, in drizzle. records
 ZDR_SPREAD_KNEE = 1.8  # dB of usual Z_dr at which the relative scatter has halved. tuned
 SIZE_MEMORY = 2.0  # tuned
-FINE_SPREAD = 0.3  # share of that spread which lies within one segment. tuned
+FINE_SPREAD = 0.27  # share of that spread which lies within one segment. tuned
 MEDIAN_SIZE = 0.88  # the median Z_dr of light rain, over the mean that the table has. records
 MEDIAN_SIZE_ZH = (30.0, 40.0)  # dBZ over which the two come together. records
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
 LIGHT_SPREAD = 0.25  # relative, of the usual Z_dr of a sweep's light rain. tuned
 HEAVY_SPREAD = 0.2  # and of its heavy rain. tuned
-SMALLEST_SIZE = 0.3  # times the usual Z_dr, below which little rain lies. chosen
+SMALLEST_SIZE = 0.36  # times the usual Z_dr, below which little rain lies. chosen
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
-KDP_SPREAD = 0.04  # tuned
+KDP_SPREAD = 0.036  # tuned
 KDP_SCATTER_SHARE = 0.19  # of the table's scatter, which is added to that. tuned
 SMALL_DROP_KDP_SPREAD = 0.2  # added for the smallest drops. tuned
 BRIDGED_KDP_SPREAD = 0.4  # added where Z_h is interpolated. chosen
-HAIL_KDP_SPREAD = 0.5  # added in hail, which hides the rain's Z_h. tuned
+HAIL_KDP_SPREAD = 0.46  # added in hail, which hides the rain's Z_h. tuned
 SNOW_KDP_SPREAD = 0.8  # added in melting snow, and in what may be ice. tuned
 MOST_KDP_SPREAD = 0.5  # that the robust loss may add, so that no phase can erase a cell. chosen
 KDP_MEMORY = 4.0  # tuned
 # Drop shapes and cantings put the K_dp of large drops 0.2 apart; the rest passes for Z_h's offset.
-SHAPE_SPREAD = 0.08  # tuned
+SHAPE_SPREAD = 0.06  # tuned
 SMALL_SHAPE_SPREAD = 0.35  # and for the smallest, whose K_dp they put a factor 2 apart. physics
 SMALL_DROP_ZDR = 0.6  # dB over which that difference falls to 1/e. physics
 MOST_KDP = 60.0  # degrees per km. chosen
 ICE_KDP_SPREAD = 0.064  # degrees per km and GHz. tuned
 ICE_MEMORY = 8.0  # tuned
+SNOW_MEMORY = 1.0  # km over which what melting snow keeps of that K_dp is alike. tuned
 MOST_ICE_KDP = 2.0  # degrees per km. radars
 
 # Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops
 # with more K_dp are smaller and more.
-SHAPE_IN_RATE, SHAPE_IN_DM = 0.7, -0.3  # powers of the factor on K_dp. physics
+SHAPE_IN_RATE = 0.7  # the power of the factor on K_dp. physics
+SHAPE_IN_DM = -0.15  # half of what physics gives, since flatter drops raise Z_dr too. tuned
 KDP_IN_RATE = 0.9  # the same for a local departure, much of which is an error of Z_h. tuned
 KDP_IN_DM = -0.15  # chosen
 # The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
@@ -59,8 +61,8 @@ BLOCKED_SIZE_DOUBT = 0.25  # in a blocked sector
 HAIL_SIZE_DOUBT = 0.4  # in hail
 MELTING_SIZE_DOUBT = 2.0  # in melting snow
 LOSS_SIZE_DOUBT = 0.008  # per dB of differential loss
-LEAST_SIZE_OF_KDP = 0.3  # times the Z_dr usual for the K_dp. tuned
-EQUILIBRIUM_ZH = 52.0  # dBZ beyond which more K_dp no longer means larger drops. tuned
+LEAST_SIZE_OF_KDP = 0.33  # times the Z_dr usual for the K_dp. tuned
+EQUILIBRIUM_ZH = 53.0  # dBZ beyond which more K_dp no longer means larger drops. tuned
 LARGEST_DROPS_ZH = 57.0  # dBZ whose usual Z_dr ends the fall of rate over K_dp. tuned
 # A quartic in Z_dr cannot follow the rate of drops that are nearly spheres. records
 DRIZZLE_RATE = 0.03  # mm/h per mm⁶ m⁻³, of rain with no Z_dr
@@ -80,9 +82,9 @@ MOST_ALPHA, MOST_BETA = 1.4, 2.5  # times the table's, and twice that in wet ice
 # Hail, and the bright band of melting snow.
 HAIL_ZH = 43.5  # dBZ above which echo may be hail. tuned
 HAIL_EDGE = 6.0  # dB below that, over which the chance of hail fades. chosen
-HAIL_SHARE = 0.9  # of the dB above it that hail causes, where there is hail. tuned
+HAIL_SHARE = 0.88  # of the dB above it that hail causes, where there is hail. tuned
 HAIL_SUSPICION = 0.02  # spread of that share where no hail has been found. tuned
-HAIL_SPREAD = 0.32  # added where it has. tuned
+HAIL_SPREAD = 0.3  # added where it has. tuned
 HAIL_MEMORY = 8.0  # tuned
 HAIL_ONSET = (0.015, 0.4)  # shares found at which hail becomes possible, and certain. tuned
 HAIL_ROUNDNESS = (0.4, 0.6)  # shares of the usual Z_dr that it lacks, likewise. tuned
@@ -92,7 +94,7 @@ HAIL_ZDR_SPREAD = 0.5  # dB, of the stones' own Z_dr. chosen
 HAIL_DELTA, HAIL_DELTA_SPREAD = 2.0, 1.5  # degrees, of wet stones that dominate the echo. tuned
 DOMINANT_HAIL = 5.0  # dB that they must add for that. chosen
 RAIN_DELTA_IN_HAIL = 0.3  # share of the rain's δ that still shows. tuned
-USUAL_SIZE_IN_HAIL = 0.7  # share by which K_dp follows the usual Z_dr there. tuned
+USUAL_SIZE_IN_HAIL = 0.66  # share by which K_dp follows the usual Z_dr there. tuned
 HAIL_ALPHA = 0.7  # share by which α is higher in hail. tuned
 WET_ICE_LOSS_SPREAD = 0.12  # of α and β in hail and melting snow. tuned
 BRIGHTEST_RAIN = 53.0  # dBZ, the usual cap for hail, where no phase says otherwise. chosen
@@ -104,15 +106,15 @@ SNOW_ZDR_SPREAD = 2.0  # dB, so that its Z_dr says next to nothing. chosen
 # Offsets, in dB.
 ZH_OFFSET_SCALE = 1.5  # of a Cauchy prior. radars
 CALIBRATED_SHARE = 0.5  # of radars, whose Z_dr is right to CALIBRATED_ZDR. chosen
-CALIBRATED_ZDR = 0.05  # tuned
+CALIBRATED_ZDR = 0.055  # tuned
 UNCALIBRATED_ZDR = 2.0  # radars
-VAGUE_ZDR = (0.2, 0.35)  # errors of the estimate over which that prior comes to act. radars
-LIGHT_RAIN_ERROR = 0.17  # share by which the Z_dr of light rain differs between climates. tuned
+VAGUE_ZDR = (0.15, 0.25)  # errors of the estimate over which that prior comes to act. radars
+LIGHT_RAIN_ERROR = 0.135  # share by which the Z_dr of light rain differs between climates. tuned
 ONE_SPECTRUM_ERROR = 0.45  # the same between single spectra, for rain that is all alike. records
 VARIED_RAIN = (1.5, 4.0)  # dB of spread in Z_h over which it comes to be many spectra. chosen
 ZDR_LIKELIHOOD_ERROR = 0.45  # what the table's faults add to the rays' own estimate. tuned
 ZH_OFFSET_FLOOR, ZDR_OFFSET_FLOOR = 0.5, 0.1  # added to the errors that are reported. chosen
-RAY_ZH_SPREAD = 0.3  # of a clear ray about the sweep's offset. tuned
+RAY_ZH_SPREAD = 0.25  # of a clear ray about the sweep's offset. tuned
 RAY_ZDR_SPREAD = 0.025  # the tuning sets want less, but a real radome varies. chosen
 INDEPENDENT_RAYS = 10.0  # that a whole sweep counts as. tuned
 TRUSTED_LENGTH = (1.0, 6.0)  # km of phase in rain over which a ray comes to count. radars
@@ -176,11 +178,19 @@ DRIFT_GAIN = 2.0  # variance that it is then given, over its square. chosen
 DISTURBED = 1.5  # degrees of such a step from which a segment is flagged. chosen
 
 # What the stated errors have beyond the posterior, so that they hold on the tuning sets. tuned
-KDP_MODEL_ERROR, PIA_MODEL_ERROR = 0.03, 0.04  # relative
-SMALL_DROP_RATE_ERROR = 0.25  # relative, since Z_dr hardly tells the sizes of small drops apart
-SMALL_DROP_PIA_ERROR = 0.3  # relative, since the loss in small drops depends on temperature
-LEAST_KDP_ERROR = 0.0003  # degrees per km and GHz
-LEAST_PIA_ERROR = 0.02  # dB
+KDP_MODEL_ERROR = 0.03  # relative
+MELTING_KDP_ERROR = 0.6  # share of the spread of K_dp in ice that melting snow keeps
+REJECTED_ERROR = 0.5  # share of a step in phase that may have been propagation after all
+PIA_ERROR_GAIN = 1.35  # on the posterior's error, which takes the rays' α for better known
+SMALL_DROP_PIA_ERROR = 0.25  # relative, since the loss in small drops depends on temperature
+HAIL_PIA_ERROR, MELTING_PIA_ERROR = 0.4, 0.6  # relative, since wet ice loses what no phase shows
+SMALL_DROP_RATE_ERROR = 0.2  # of the logarithm, since Z_dr hardly tells small drops apart
+DRIZZLE_RATE_ERROR, MELTING_RATE_ERROR = 0.5, 0.8  # likewise
+DRIZZLE_ZH = (10.0, 25.0)  # dBZ over which the first of those fades
+LARGE_DROP_DM_ERROR = 0.15  # relative, since a few large drops then set Z_dr
+LARGE_DROP_ZDR = (0.8, 2.5)  # dB over which that comes to hold
+LEAST_KDP_ERROR = 0.00015  # degrees per km and GHz
+LEAST_PIA_ERROR = 0.015  # dB
 LARGEST_RELATIVE_ERROR = 2.0
 
 # The solver.

@@ -28,6 +28,7 @@ FEWEST_LIGHT_GATES = 100  # that show the sweep's own
 
 LAYER = 100.0  # m, in which the melting layer is sought
 MELTING_ZH = 20.0  # dBZ, from which ρ_hv is not lowered by noise
+CLUTTERED = 0.25  # share of such echo at one range that may be other than weather
 LIGHTEST, CORE_ZDR = 0.25, 1.5  # a quantile of Z_dr, and the dB above it at which drops resonate
 CORE_ZH = 45.0  # dBZ, from which it is lowered by large drops and hail
 LEAST_SHARE_OF_RAYS = 0.1  # of the sweep, that must cross the layer
@@ -37,6 +38,7 @@ HALF_DEPTH = 3  # layers under the dip that may still be melting
 FEWEST_RAYS = 5  # that must cross each layer
 HIGHEST_MELTING = 6000.0  # m
 MELTING_DEPTH = 1000.0  # m below the freezing height, with the beam's own depth
+SNOW_DEPTH = 500.0  # m below it, in which snow melts
 BRIGHT_BAND_DIP = (0.01, 0.05)  # of ρ_hv, at the edge of a bright band and in its middle
 RECOVERY = 0.75  # share of the dip that ρ_hv has regained at the top of the layer
 DIP_GATES = 4.0  # to either side, over which ρ_hv is averaged
@@ -49,12 +51,14 @@ class Mixture(NamedTuple):
     """What else the weather of each gate may hold.
 
     `melting` is how fully it is a bright band, and `aloft` the chance that it lies above a freezing
-    height that is unknown; both run from 0 to 1. `impurity` is the dip of ρ_hv in weak echo.
+    height that is unknown. `snow` is the share of the ice's K_dp that it may keep. These run from
+    0 to 1. `impurity` is the dip of ρ_hv in weak echo.
     """
 
     melting: FloatArray
     aloft: FloatArray
     impurity: FloatArray
+    snow: FloatArray
 
 
 def not_weather(
@@ -110,6 +114,12 @@ def _not_weather(
     alike = is_high_nearby(np.maximum(rhohv, MIN_RHOHV) - INSECT_RHOHV)
     other.reshape(-1)[at[ground | (flat & ~alike & (zh < INSECT_ZH))]] = True
     return other
+
+
+def cluttered(zh: FloatArray, other: BoolArray) -> BoolArray:
+    """The ranges at which much of the echo is not weather. What is left there is impure too."""
+    bright = zh > MELTING_ZH
+    return (bright & other).sum(axis=0) > CLUTTERED * bright.sum(axis=0)
 
 
 def resonant(zh: FloatArray, zdr: FloatArray, weather: BoolArray) -> BoolArray:
@@ -172,10 +182,11 @@ def mixture_of(
     usual = min(typical(rhohv, rain, PUREST), 1) if rain.any() else PURE_RHOHV
     dip = track.local_mean(np.where(known, usual - rhohv, 0), DIP_GATES * track.spacing, known)
     melting: FloatArray = np.zeros(len(zh))
-    aloft = melting
+    aloft = snow = melting
     if np.isfinite(freezing_height):
         depth = freezing_height - height
         melting = ramp(dip, BRIGHT_BAND_DIP) * ((depth >= 0) & (depth < MELTING_DEPTH))
+        snow = np.maximum(melting, (1 - ramp(depth, (0, SNOW_DEPTH))) * (depth >= 0))
     else:
         aloft = ramp(np.fmax(height, 0), UNKNOWN_ICE)
-    return Mixture(melting, aloft, np.maximum(dip, 0) * (1 - ramp(zh, RESONANT_ZH)))
+    return Mixture(melting, aloft, np.maximum(dip, 0) * (1 - ramp(zh, RESONANT_ZH)), snow)

@@ -109,6 +109,13 @@ def roundness(segments: Segments, working: Working, curves: RainCurves) -> Float
     return ramp(lacking, assume.HAIL_ROUNDNESS)
 
 
+def phase_steps(segments: Segments, working: Working) -> FloatArray:
+    """The degrees by which the phase changes across each segment of rain, beyond its K_dp."""
+    track = segments.track
+    steps = np.roll(track.steps(working.state[State.PHASE]), -1) - 2 * segments.length * working.kdp
+    return steps * ~(np.roll(track.first, -1) | segments.frozen)
+
+
 def small_drops(size: FloatArray) -> FloatArray:
     """1 for the smallest drops, falling to 0 for large ones."""
     return np.exp(-np.maximum(size, 0) / assume.SMALL_DROP_ZDR)

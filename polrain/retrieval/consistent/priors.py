@@ -58,7 +58,10 @@ def process_of(
 
     ahead[np.isinf(ahead)] = 0
     jumps = unexplained(segments, working, predicted, ripple, slack)
-    noise[State.PHASE] = assume.DRIFT * ahead + _following(jumps)
+    # Melting snow keeps some of the ice's K_dp, of either sign, which must not be put in the ice.
+    of_snow = 2 * assume.ICE_KDP_SPREAD * curves.kdp_scale * segments.snow
+    drift = assume.DRIFT + np.square(of_snow) * assume.SNOW_MEMORY
+    noise[State.PHASE] = drift * ahead + _following(jumps)
     noise[State.ZH_BIAS] = assume.BLOCKAGE_DRIFT * blocked * ahead
     # Errors of α and β that stay alike over a length add up as if they were that much larger.
     repeats = 2 * assume.LOSS_MEMORY / segments.length
@@ -74,7 +77,7 @@ def process_of(
 
 def misfit_variances(segments: Segments, working: Working) -> tuple[FloatArray, FloatArray]:
     """Of the phase and of Z_dr: the noise, widened where the last solution missed by much."""
-    zdr = segments.zdr_variance + _squares(
+    zdr = segments.zdr_variance + squares(
         assume.ZDR_MODEL_ERROR,
         assume.HAIL_ZDR_SPREAD * working.hail,
         assume.SNOW_ZDR_SPREAD * np.maximum(segments.melting, segments.aloft),
@@ -135,7 +138,7 @@ def unexplained(
 
 
 def _ripple(segments: Segments, working: Working, predicted: Prediction) -> FloatArray:
-    return _squares(
+    return squares(
         assume.LEAST_RIPPLE,
         assume.DELTA_SPREAD * predicted.delta,
         assume.IMPURE_PHASE * segments.impurity,
@@ -160,7 +163,7 @@ def _variances(
         nearby = track.local_sum(strayed, assume.ROBUST_LENGTH) / length
         return student(variance, variance * nearby, tails)
 
-    in_rain = _squares(
+    in_rain = squares(
         assume.KDP_SPREAD,
         assume.KDP_SCATTER_SHARE * curves.kdp_scatter,
         assume.SMALL_DROP_KDP_SPREAD * small_drops(predicted.size.value),
@@ -180,7 +183,8 @@ def _variances(
     }
 
 
-def _squares(*spreads: FloatArray | float) -> FloatArray:
+def squares(*spreads: FloatArray | float) -> FloatArray:
+    """The variance of a sum of independent errors."""
     return np.asarray(sum(spread * spread for spread in spreads))
 
 

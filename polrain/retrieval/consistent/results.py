@@ -1,82 +1,32 @@
-"""From the solution of the segments to the fields of each gate, with their errors and flags."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""From the solution of the segments to the fields of each gate, with their flags."""
 
 import numpy as np
 
-from polrain.arrays import DB_PER_NEPER, FloatArray, IntArray
+from polrain.arrays import DB_PER_NEPER, FloatArray
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import model
 from polrain.retrieval.consistent.curves import RainCurves
-from polrain.retrieval.consistent.estimation import Solution, Variances
+from polrain.retrieval.consistent.estimation import Solution
 from polrain.retrieval.consistent.gates import Gates
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import Segments
 from polrain.retrieval.consistent.shared import Shared
-from polrain.retrieval.consistent.track import changes, ramp
+from polrain.retrieval.consistent.spreading import GateRain, Spreading, rain_of
+from polrain.retrieval.consistent.track import ramp
+from polrain.retrieval.consistent.uncertainty import errors_of
 from polrain.retrieval.flags import Flag, mark
 
 LIKELY = 0.5  # the probability of hail or blockage from which a gate is flagged
-FLAGGED_MELTING = 0.3  # of a full bright band
+FLAGGED_MELTING = 0.3  # of a full bright band, or of the way up through the melting snow
 FLAGGED_BLOCKAGE = 1.0  # dB
-BRIGHTEST = 80.0  # dBZ that the relations are given at most
-
-
-@dataclass(frozen=True)
-class _Spreading:
-    """Carries values between segments and their gates.
-
-    Each gate lies the `share` of the way from the middle of its `own` segment to an `other`.
-    """
-
-    starts: IntArray
-    count: IntArray
-    own: IntArray
-    other: IntArray
-    share: FloatArray
-
-    @classmethod
-    def of(cls, gates: Gates, segments: Segments) -> "_Spreading":
-        count = np.diff(segments.starts, append=len(gates.at))
-        own = np.repeat(np.arange(len(count)), count)
-        offset = gates.track.distance - segments.track.distance[own]
-        joined = np.append(gates.track.joined[segments.starts] & ~changes(segments.frozen), False)
-        later = own + (offset > 0)
-        other = np.where(joined[later], 2 * later - own - 1, own)
-        share = np.abs(offset) / np.append(segments.track.step, np.inf)[later]
-        return cls(segments.starts, count, own, other, share)
-
-    def held(self, values: np.ndarray) -> np.ndarray:
-        return values.take(self.own, mode="clip")
-
-    def between(self, values: FloatArray) -> FloatArray:
-        """Straight lines between the middles of adjoining segments of one class."""
-        here, result = self.held(values), values.take(self.other, mode="clip")
-        result -= here
-        result *= self.share
-        result += here
-        return result
-
-    def mean(self, values: FloatArray) -> FloatArray:
-        return np.add.reduceat(values, self.starts) / self.count + 1e-300
-
-
-class _Rain(NamedTuple):
-    """Each gate's Z_h and Z_dr of rain, the variance left in that Z_dr, and its chance of hail."""
-
-    zh: FloatArray
-    size: FloatArray
-    size_left: FloatArray
-    hail: FloatArray
 
 
 def at_gates(
     gates: Gates, segments: Segments, solution: Solution, common: Shared, curves: RainCurves
 ) -> dict[str, np.ndarray]:
     """The forward model at each gate's own Z_h and Z_dr, scaled to its segment's solution."""
-    to, working = _Spreading.of(gates, segments), solution.working
-    rain, state = _rain(gates, segments, solution, to, curves), working.state
+    to, working = Spreading.of(gates, segments), solution.working
+    rain, state = rain_of(gates, segments, solution, to, curves), working.state
     place, blocked = curves.log_kdp.place(rain.size), common.blocked[segments.track.ray]
     pattern = np.exp(rain.zh / DB_PER_NEPER + curves.log_kdp.values[place])
     kdp = pattern * to.between(working.kdp / to.mean(pattern))
@@ -93,8 +43,9 @@ def at_gates(
     rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
+    of_snow = to.between(_snow_kdp(segments, solution)) if segments.snow.any() else 0
     fields = {
-        "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp),
+        "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp + of_snow),
         "DELTA": curves.delta.values[place] * model.rain_in_delta(rain.hail),
         "AH": specific(State.PIA, working.loss, curves.alpha.values, assume.MOST_ALPHA),
         "ADP": specific(
@@ -104,12 +55,18 @@ def at_gates(
         "DM": np.where(np.isinf(gates.zdr_variance), np.nan, dm),
         "BLOCKAGE": to.held(blockage),
     }
-    fields |= _errors(fields, gates, rain, Variances(*solution.variances), place, to, curves)
-    fields["PIA_ERROR"] = _pia_error(fields["KDP"], gates, segments, solution, to, curves)
+    fields |= errors_of(fields, gates, rain, segments, solution, to, curves)
     beyond = (rate < least_rate) | (rain.size >= curves.largest_zdr)
     flag = _flags(gates, rain, to.held(solution.disturbed))
     flag |= mark(Flag.EXTRAPOLATED, beyond & ~gates.frozen)
     return fields | {"FLAG": flag | mark(Flag.BLOCKED, fields["BLOCKAGE"] > FLAGGED_BLOCKAGE)}
+
+
+def _snow_kdp(segments: Segments, solution: Solution) -> FloatArray:
+    """What the phase does in melting snow beyond what its rain can, as a K_dp of either sign."""
+    steps = model.phase_steps(segments, solution.working) * (segments.snow > 0)
+    kdp = steps * ~solution.disturbed / (2 * segments.length)
+    return np.clip(kdp, -assume.MOST_ICE_KDP, assume.MOST_ICE_KDP)
 
 
 def _rate_and_dm(
@@ -118,7 +75,7 @@ def _rate_and_dm(
     segments: Segments,
     solution: Solution,
     blocked: FloatArray,
-    to: _Spreading,
+    to: Spreading,
     curves: RainCurves,
 ) -> tuple[FloatArray, FloatArray]:
     """From each gate's K_dp and Z_dr. Where Z_dr is in doubt, it gives way to that of the K_dp."""
@@ -141,82 +98,10 @@ def _rate_and_dm(
     return kdp * np.exp(per_kdp), curves.dm.values[place] * to.between(on_dm)
 
 
-def _rain(
-    gates: Gates, segments: Segments, solution: Solution, to: _Spreading, curves: RainCurves
-) -> _Rain:
-    working, state, melting = solution.working, solution.working.state, gates.mixture.melting
-    echo = gates.zh + to.held(state[State.PIA] - state[State.ZH_BIAS])
-    echo += to.held(working.loss) * segments.progress
-    zh = echo - to.between(model.hail_share(working)) * model.brightness(echo)
-    zh, hail = np.minimum(zh - assume.BRIGHT_BAND * melting, BRIGHTEST), to.between(working.hail)
-
-    # A gate's own Z_dr counts for as much as its noise allows.
-    place = curves.usual_zdr.place(zh)
-    usual = curves.usual_zdr.values[place]
-    expected = usual * to.between(solution.size / curves.usual_zdr(solution.zh))
-    measured = gates.smooth_zdr + to.held(
-        state[State.PIDA] - state[State.ZDR_BIAS] / segments.level
-    )
-    measured += to.held(working.differential_loss) * segments.progress
-    variance = np.square(assume.FINE_SPREAD * curves.zdr_spread.values)[place]
-    gain = variance / (variance + gates.zdr_left) * (1 - hail) * (1 - melting)
-    size = np.maximum(expected + gain * (measured - expected), assume.SMALLEST_SIZE * usual)
-    return _Rain(zh, size, variance * (1 - gain), hail)
-
-
-def _errors(
-    fields: dict[str, FloatArray],
-    gates: Gates,
-    rain: _Rain,
-    variances: Variances,
-    place: IntArray,
-    to: _Spreading,
-    curves: RainCurves,
-) -> dict[str, FloatArray]:
-    """The segment's posterior error, the gate's own noise, and the scatter of the relations."""
-
-    def relative(variance: FloatArray, slopes: FloatArray, scatter: float) -> FloatArray:
-        total = to.between(variance + gates.zh_left / DB_PER_NEPER**2 + scatter**2)
-        total += np.square(slopes)[place] * rain.size_left
-        return np.minimum(np.sqrt(total), assume.LARGEST_RELATIVE_ERROR)
-
-    kdp = relative(variances.kdp, curves.log_kdp.slopes, assume.KDP_MODEL_ERROR)
-    kdp = np.where(
-        gates.frozen, kdp, kdp * fields["KDP"] + assume.LEAST_KDP_ERROR * curves.kdp_scale
-    )
-    log_rate = relative(variances.log_rate, curves.log_rate.slopes, curves.rate_scatter)
-    log_rate = np.hypot(log_rate, assume.SMALL_DROP_RATE_ERROR * model.small_drops(rain.size))
-    dm = np.square(curves.dm.slopes)[place] * (to.between(variances.size) + rain.size_left)
-    return {
-        "KDP_ERROR": kdp,
-        # The error is log-normal, and this is its larger, upper side.
-        "RATE_ERROR": fields["RATE"]
-        * np.minimum(np.expm1(log_rate), assume.LARGEST_RELATIVE_ERROR),
-        "DM_ERROR": np.sqrt(dm + np.square(curves.dm_scatter * fields["DM"])),
-        "BLOCKAGE_ERROR": to.held(np.sqrt(variances.zh_bias)),
-    }
-
-
-def _pia_error(
-    kdp: FloatArray,
-    gates: Gates,
-    segments: Segments,
-    solution: Solution,
-    to: _Spreading,
-    curves: RainCurves,
-) -> FloatArray:
-    """The posterior error, that of the table's α, and the loss that no phase vouches for."""
-    share = assume.PIA_MODEL_ERROR + assume.SMALL_DROP_PIA_ERROR * model.small_drops(solution.size)
-    of_table = segments.track.running_sum(share * solution.working.loss)
-    variance = Variances(*solution.variances).pia + of_table**2 + assume.LEAST_PIA_ERROR**2
-    uncounted = 2 * gates.track.spacing * curves.usual_alpha * kdp * ~(gates.vouched | gates.frozen)
-    return to.between(np.sqrt(variance)) + gates.track.running_sum(uncounted)
-
-
-def _flags(gates: Gates, rain: _Rain, disturbed: np.ndarray) -> np.ndarray:
+def _flags(gates: Gates, rain: GateRain, disturbed: np.ndarray) -> np.ndarray:
     before_phase = gates.track.running_sum(np.isfinite(gates.phase_variance)) == 0
     of_rain = mark(Flag.HAIL, rain.hail > LIKELY) | mark(Flag.NO_ZDR, np.isinf(gates.zdr_variance))
     of_rain |= mark(Flag.FALLBACK, disturbed | before_phase | ~gates.vouched)
-    of_rain |= mark(Flag.MELTING, gates.mixture.melting > FLAGGED_MELTING)
+    of_rain |= mark(Flag.MELTING, gates.mixture.snow > FLAGGED_MELTING)
     flag = mark(Flag.BRIDGED, gates.bridged) | mark(Flag.PHASE_DISTURBED, disturbed)
     return flag | of_rain * ~gates.frozen

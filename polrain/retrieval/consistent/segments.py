@@ -31,6 +31,7 @@ class Segments:
     frozen: BoolArray
     melting: FloatArray
     aloft: FloatArray
+    snow: FloatArray
     impurity: FloatArray
     vouched: BoolArray
     zh: FloatArray
@@ -93,6 +94,7 @@ def segments_of(gates: Gates, curves: RainCurves) -> Segments:
         frozen=gates.frozen[starts],
         melting=total(gates.mixture.melting) / count,
         aloft=total(gates.mixture.aloft) / count,
+        snow=total(gates.mixture.snow) / count,
         impurity=total(gates.mixture.impurity) / count,
         vouched=gates.vouched[starts],
         zh=to_db(total(power) / count) / KDP_EXPONENT - pia,

@@ -81,7 +81,7 @@ def sort(observed: Observed, given: Given, curves: RainCurves) -> Sorted:
     phase, system_phase = unfolded(good)
     top = given.freezing_height
     if top is None:
-        top = _freezing_height(observed, phase, good, curves)
+        top = _freezing_height(observed, phase, good & ~echo.cluttered(zh, other), curves)
     if height is None:
         frozen, low = np.zeros(zh.shape, dtype=bool), np.ones(zh.shape, dtype=bool)
     else:

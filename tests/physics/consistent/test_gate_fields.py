@@ -16,6 +16,7 @@ from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates
 from polrain.retrieval.consistent.model import Working
 from polrain.retrieval.consistent.shared import Shared
+from polrain.retrieval.consistent.spreading import Spreading
 
 LIGHT, HEAVY = assume.LIGHT_AND_HEAVY_ZH
 PLAIN = {
@@ -51,10 +52,10 @@ def gate(curves):
             **{"zh_left": given["zh_left"], "zdr_left": own["zdr_left"]},
             **{"zh": seen[0] * one, "smooth_zdr": seen[1] * one, "doubtful_zh": np.nan * one},
             **{"at": np.arange(1), "track": full(1, 1, 0.5), "bridged": none > 0},
-            mixture=Mixture(own["melting"], own["aloft"], none),
+            mixture=Mixture(own["melting"], own["aloft"], none, own["melting"]),
             light_rain=LightRain(0, 0.1),
         )
-        mixed = {name: own[name] for name in ("melting", "aloft")}
+        mixed = {"melting": own["melting"], "snow": own["melting"], "aloft": own["aloft"]}
         segments = made_segments(1, starts=0, progress=0.5, **classes, **mixed)
         solved = (own.get(name, none) for name in Working._fields[1:])
         working = Working(states(1, **dict(state)), *solved)
@@ -178,17 +179,17 @@ def test_nothing_is_carried_across_a_gap_or_into_the_ice():
     middles = replace(track, ray=np.zeros(4, dtype=int), distance=np.array([0.1, 0.3, 0.6, 0.8]))
     segments = made_segments(4, starts=[0, 2, 4, 6], frozen=np.arange(4) == 3)
     gates = SimpleNamespace(at=np.arange(8), track=track)
-    to = results._Spreading.of(gates, replace(segments, track=middles))
+    to = Spreading.of(gates, replace(segments, track=middles))
     assert to.between(np.array([0.0, 4, 10, 20])) == pytest.approx([0, 1, 3, 4, 10, 10, 20, 20])
 
 
-def relative_variances(found, curves):
-    kdp = (found["KDP_ERROR"] - assume.LEAST_KDP_ERROR * curves.kdp_scale) / found["KDP"]
+def relative_variances(found):
+    kdp = found["KDP_ERROR"] / found["KDP"]
     return np.square([kdp, np.log1p(found["RATE_ERROR"] / found["RATE"])])
 
 
-def test_a_db_of_noise_in_zh_is_23_percent_of_kdp_and_of_the_rate(gate, curves):
-    plain, noisy = (relative_variances(gate(zh_left=left), curves) for left in (0.0, 1.0))
+def test_a_db_of_noise_in_zh_is_23_percent_of_kdp_and_of_the_rate(gate):
+    plain, noisy = (relative_variances(gate(zh_left=left)) for left in (0.0, 1.0))
     assert noisy - plain == pytest.approx((np.log(10) / 10) ** 2)
 
 
@@ -198,21 +199,45 @@ def test_the_noise_left_in_a_gates_zdr_passes_through_the_relations(gate, curves
     plain, noisy = (gate(40, 1.2, zdr_left=left) for left in (0.0, variance / 3))
     relations = curves.log_kdp, curves.log_rate, curves.dm
     slopes = np.array([(at(curve, 1.25) - at(curve, 1.15)) / 0.1 for curve in relations])
-    added = relative_variances(noisy, curves) - relative_variances(plain, curves)
+    added = relative_variances(noisy) - relative_variances(plain)
     added = np.append(added, noisy["DM_ERROR"] ** 2 - plain["DM_ERROR"] ** 2)
     assert added == pytest.approx(slopes**2 * variance / 4, rel=0.05)
 
 
-def test_an_exact_zdr_leaves_dm_with_the_scatter_of_its_relation(gate, curves):
-    found = gate()
-    assert found["DM_ERROR"] == pytest.approx(curves.dm_scatter * found["DM"])
+@pytest.mark.parametrize(("size", "added"), [(0.6, 0), (2.8, assume.LARGE_DROP_DM_ERROR)])
+def test_an_exact_zdr_leaves_dm_with_the_scatter_of_its_relation(size, added, gate, curves):
+    found = gate(size=size)
+    assert found["DM_ERROR"] == pytest.approx(np.hypot(curves.dm_scatter, added) * found["DM"])
 
 
-def test_the_error_of_the_loss_has_a_floor_and_a_share_that_is_larger_for_small_drops(gate):
+def test_the_rate_of_drizzle_is_less_certain_than_that_of_rain_with_the_same_drops(gate):
+    drizzle, rain = (relative_variances(gate(zh, 0.3))[1] for zh in assume.DRIZZLE_ZH)
+    assert drizzle - rain == pytest.approx(assume.DRIZZLE_RATE_ERROR**2)
+
+
+def test_melting_snow_has_the_error_of_ice_in_kdp_however_weak_it_is(gate, curves):
+    """Its Z_dr counts for as little as in hail, of which so weak an echo holds none."""
+    seen = 10 + assume.BRIGHT_BAND / 2
+    rain, snow = gate(10, 0.3, hail=0.5), gate(10, 0.3, melting=0.5, seen=(seen, 0.3))
+    of_ice = assume.ICE_KDP_SPREAD * curves.kdp_scale
+    assert snow["KDP_ERROR"] == pytest.approx(0.5 * assume.MELTING_KDP_ERROR * of_ice, rel=0.001)
+    added = relative_variances(snow)[1] - relative_variances(rain)[1]
+    assert added == pytest.approx((0.5 * assume.MELTING_RATE_ERROR) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ({}, 0),
+        ({"hail": 0.5}, assume.HAIL_PIA_ERROR / 2),
+        ({"melting": 0.5}, assume.MELTING_PIA_ERROR / 2),
+    ],
+)
+def test_the_error_of_the_loss_has_a_floor_and_shares_for_small_drops_and_ice(given, added, gate):
     """Half of a gate's loss lies before its middle."""
     assert gate()["PIA_ERROR"] == pytest.approx(assume.LEAST_PIA_ERROR)
-    share = assume.PIA_MODEL_ERROR + assume.SMALL_DROP_PIA_ERROR / np.e
-    found = gate(size=assume.SMALL_DROP_ZDR, loss=6.0)["PIA_ERROR"]
+    share = added + assume.SMALL_DROP_PIA_ERROR / np.e
+    found = gate(size=assume.SMALL_DROP_ZDR, loss=6.0, **given)["PIA_ERROR"]
     assert found == pytest.approx(np.hypot(3 * share, assume.LEAST_PIA_ERROR))
 
 

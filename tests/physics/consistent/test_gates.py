@@ -88,7 +88,7 @@ def test_only_pure_rain_shows_the_offset_of_zdr(spoiler, curves):
 def test_light_rain_outweighs_heavy_rain_and_rain_behind_a_loss(curves):
     zh, pida = np.repeat([[15.0, 45, 15], [0, 0, 2]], [60, 300, 300], axis=1)
     none, excess = np.zeros(660), np.repeat([0.2, 1, 1], [60, 300, 300])
-    found = first_guess.zdr_offset_of(excess, pida, zh, zh > 0, echo.Mixture(*[none] * 3), curves)
+    found = first_guess.zdr_offset_of(excess, pida, zh, zh > 0, echo.Mixture(*[none] * 4), curves)
     assert found.offset == 0.2 and found.error < 0.1
 
 
@@ -139,7 +139,7 @@ def test_the_smoothing_suits_the_cores_and_not_the_light_rain_or_the_ice(curves)
 def test_a_segment_holds_the_mean_mixture_and_the_zdr_at_the_middle_of_its_loss(cells, curves):
     gates = gates_of(cells[1], slice(0, 3), curves)
     count, pia = len(gates.at), 0.5 * gates.track.distance
-    mixture = echo.Mixture(*np.full((3, count), [[0.2], [0.4], [0.01]]))
+    mixture = echo.Mixture(*np.full((4, count), [[0.2], [0.4], [0.01], [0.3]]))
     zdr = 2 - pia * curves.usual_beta / curves.usual_alpha
     uneven = np.where(np.arange(count) % 10 < 5, 0.01, 1)
     given = {"pia": pia, "zdr": zdr, "zdr_variance": uneven, "bridged": np.ones(count, dtype=bool)}
@@ -186,7 +186,7 @@ def test_the_first_guess_allows_for_the_loss_before_it_doubts_a_rise(curves):
 def test_the_offset_of_zdr_is_a_median_and_needs_enough_gates(curves):
     def offset(count):
         none = np.zeros(count)
-        excess, mixture = np.linspace(0, 1, count) ** 2, echo.Mixture(none, none, none)
+        excess, mixture = np.linspace(0, 1, count) ** 2, echo.Mixture(*[none] * 4)
         return first_guess.zdr_offset_of(excess, none, none + 20, none == 0, mixture, curves)
 
     assert offset(49)[:2] == (0, np.inf)

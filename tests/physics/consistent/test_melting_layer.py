@@ -5,6 +5,7 @@ import pytest
 from made_rays import full
 
 from polrain.retrieval.consistent import echo
+from polrain.retrieval.consistent.sorting import Given, Observed, sort
 
 LAYERS = np.arange(80)  # of 100 m
 
@@ -69,6 +70,17 @@ def test_the_layer_is_found_on_the_only_heights_that_many_rays_cross():
     assert echo.find_freezing_height(30 + 0 * height, rhohv, height, weather) == 3150
 
 
+@pytest.mark.parametrize(("share", "top"), [(0.2, 850), (0.3, np.nan)])
+def test_the_impure_rain_amid_a_ring_of_clutter_is_no_melting_layer(share, top, curves):
+    """Some rays have ground between 500 and 800 m of height, and the others a little of it."""
+    height = np.tile(5 + 10.0 * np.arange(300), (20, 1))
+    ring, ground = (height > 500) & (height < 800), np.arange(20)[:, None] < 20 * share
+    rhohv, plain = np.where(ring, np.where(ground, 0.6, 0.93), 0.99), np.ones(height.shape)
+    observed = Observed(25 * plain, plain / 2, plain, rhohv, None, height, np.ones(20), 0.1, 360)
+    found = sort(observed, Given(), curves).rays.freezing_height
+    assert found == pytest.approx(top, nan_ok=True)
+
+
 def other_echo(zh, zdr, rhohv, phase=0.0):
     fields = np.broadcast_arrays(*np.atleast_2d(zh, zdr, phase, rhohv))
     return echo.not_weather(*(1.0 * field for field in fields), 0.1, 360)[0]
@@ -107,6 +119,13 @@ def test_drops_resonate_by_the_zdr_of_the_weather_alone():
     zh, zdr = np.full((1, 9), 30.0), np.array([[-5.0] * 5 + [1, 1, 2, 3]])
     assert np.flatnonzero(echo.resonant(zh, zdr, zdr > 0)).tolist() == [8]
     assert np.flatnonzero(echo.resonant(zh, zdr, zdr > 9)).tolist() == [7, 8]
+
+
+def test_snow_melts_below_the_freezing_height_whether_or_not_a_bright_band_shows():
+    height, plain = 3000 - echo.SNOW_DEPTH * np.array([2, 1, 0.25, -0.1]), np.ones(4)
+    found = echo.mixture_of(25 * plain, 0.99 * plain, height, 3000, full(1, 4))
+    assert found.snow == pytest.approx([0, 0, 0.75, 0]) and not found.melting.any()
+    assert not echo.mixture_of(25 * plain, 0.99 * plain, height, np.nan, full(1, 4)).snow.any()
 
 
 def test_a_rhohv_over_one_is_no_measure_of_pure_rain():

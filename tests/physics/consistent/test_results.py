@@ -10,11 +10,13 @@ from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import results
 from polrain.retrieval.consistent.estimation import Variances, estimate
+from polrain.retrieval.consistent.first_guess import MARGIN
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.segments import segments_of
 from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.sorting import Given
+from polrain.retrieval.consistent.spreading import Spreading
 from polrain.retrieval.consistent.sweep import solve
 
 
@@ -71,10 +73,23 @@ def test_a_blocked_ray_is_found_among_clear_ones(curves):
     np.testing.assert_allclose(found["RATE"][:, 140], true["RATE"][:, 140], rtol=0.05)
 
 
+def test_a_cell_whose_phase_is_not_believed_has_errors_that_reach_towards_it(curves):
+    """One ray's cell is 16 dB dimmer than its phase, which none of its light rain bears out."""
+    cell = np.exp(-(((KM - 20) / 1.5) ** 2))
+    true, rays = usual_rain(curves, np.tile(30 + 17 * cell, (8, 1)))
+    dimmed = rays.zh - 16 * (np.arange(8) == 3)[:, None] * np.minimum(3 * cell, 1)
+    found = solve(replace(rays, zh=dimmed), Given(zh_offset=0, zdr_offset=0), curves)[0]
+    assert found["FLAG"][3, 200] & Flag.PHASE_DISTURBED
+    assert found["KDP"][3, 200] < true["KDP"][3, 200] / 3
+    times = (found["KDP_ERROR"] / found["KDP"])[3, [100, 200]]
+    assert times[0] < 0.3 and 0.5 < times[1] / (assume.REJECTED_ERROR * MARGIN) < 1.5
+    assert found["PIA_ERROR"][3, 260] > 3 * found["PIA_ERROR"][3, 150]
+
+
 def test_values_are_carried_to_the_gates_along_straight_lines(cells, curves):
     gates = gates_of(cells[1], slice(0, 3), curves)
     segments = segments_of(gates, curves)
-    spreading = results._Spreading.of(gates, segments)
+    spreading = Spreading.of(gates, segments)
     values = np.random.default_rng(6).normal(size=len(segments.zh))
     for ray in range(3):
         own, wanted = segments.track.ray == ray, gates.track.ray == ray
@@ -147,13 +162,12 @@ def test_only_a_share_of_unusual_kdp_is_taken_for_rain(state, in_rate, in_dm, al
     np.testing.assert_allclose(np.log(unusual["DM"] / plain["DM"]), 0.2 * in_dm)
 
 
-def test_independent_errors_add_in_squares(altered, curves):
+def test_independent_errors_add_in_squares(altered):
     plain = altered()
     wider = altered(variances={"kdp": 0.09, "pia": 0.25, "zh_bias": 4.0}.items())
-    for name, added in (("PIA_ERROR", 0.25), ("BLOCKAGE_ERROR", 4.0)):
+    for name, added in (("PIA_ERROR", 0.25 * assume.PIA_ERROR_GAIN**2), ("BLOCKAGE_ERROR", 4.0)):
         np.testing.assert_allclose(wider[name] ** 2 - plain[name] ** 2, added, rtol=0.01)
-    least = assume.LEAST_KDP_ERROR * curves.kdp_scale
-    before, after = ((own["KDP_ERROR"] - least) / own["KDP"] for own in (plain, wider))
+    before, after = (own["KDP_ERROR"] / own["KDP"] for own in (plain, wider))
     np.testing.assert_allclose(after**2 - before**2, 0.09, rtol=0.01)
 
 
