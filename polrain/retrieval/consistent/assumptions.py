@@ -48,6 +48,7 @@ MOST_KDP = 60.0  # degrees per km. chosen
 ICE_KDP_SPREAD = 0.064  # degrees per km and GHz. tuned
 ICE_MEMORY = 8.0  # tuned
 SNOW_MEMORY = 1.0  # km over which what melting snow keeps of that K_dp is alike. tuned
+MOST_SNOW_KDP = 2.0  # times that spread. chosen
 MOST_ICE_KDP = 2.0  # degrees per km. radars
 
 # Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops

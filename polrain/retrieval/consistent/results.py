@@ -43,7 +43,7 @@ def at_gates(
     rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
-    of_snow = to.between(_snow_kdp(segments, solution)) if segments.snow.any() else 0
+    of_snow = to.between(_snow_kdp(segments, solution, curves)) if segments.snow.any() else 0
     fields = {
         "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp + of_snow),
         "DELTA": curves.delta.values[place] * model.rain_in_delta(rain.hail),
@@ -62,11 +62,11 @@ def at_gates(
     return fields | {"FLAG": flag | mark(Flag.BLOCKED, fields["BLOCKAGE"] > FLAGGED_BLOCKAGE)}
 
 
-def _snow_kdp(segments: Segments, solution: Solution) -> FloatArray:
+def _snow_kdp(segments: Segments, solution: Solution, curves: RainCurves) -> FloatArray:
     """What the phase does in melting snow beyond what its rain can, as a K_dp of either sign."""
-    steps = model.phase_steps(segments, solution.working) * (segments.snow > 0)
-    kdp = steps * ~solution.disturbed / (2 * segments.length)
-    return np.clip(kdp, -assume.MOST_ICE_KDP, assume.MOST_ICE_KDP)
+    steps = model.phase_steps(segments, solution.working) * ~solution.disturbed
+    most = assume.MOST_SNOW_KDP * assume.ICE_KDP_SPREAD * curves.kdp_scale * segments.snow
+    return np.clip(steps / (2 * np.roll(segments.track.step, -1)), -most, most)
 
 
 def _rate_and_dm(
