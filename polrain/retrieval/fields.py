@@ -59,7 +59,7 @@ class Measured:
                 raise PolrainError(
                     f"{name} is on {sweep[name].dims}, but reflectivity on {like.dims}"
                 )
-        stored = [sweep[name].transpose(*like.dims) for name in names.values()]
+        stored = [sweep.variables[name].transpose(*like.dims) for name in names.values()]
         moments = each(
             radar_moment,
             [field.to_numpy().reshape(-1, len(distance)) for field in stored],

@@ -8,6 +8,7 @@ from polrain.arrays import DB_PER_NEPER, FloatArray, IntArray, from_db
 from polrain.errors import PolrainError
 from polrain.fitting import Coefficients, Fit
 from polrain.retrieval.consistent import assumptions as assume
+from polrain.retrieval.consistent.compiled import compiled
 from polrain.retrieval.consistent.linear import Linear
 
 RELATIONS = (
@@ -44,8 +45,10 @@ class Curve:
 
     def place(self, x: FloatArray) -> IntArray:
         """Where these arguments lie in `values`. Curves of one variable share their places."""
-        place = (x - self.low) * (STEPS / (self.high - self.low)) + 0.5
-        return np.fmin(np.fmax(place, 0), STEPS).astype(np.intp)
+        place = np.empty(np.shape(x), dtype=np.intp)
+        flat = np.ascontiguousarray(x, dtype=float).reshape(-1)
+        _place(flat, self.low, STEPS / (self.high - self.low), place.reshape(-1))
+        return place
 
     def __call__(self, x: FloatArray) -> FloatArray:
         return self.values.take(self.place(x))
@@ -53,6 +56,14 @@ class Curve:
     def linear(self, x: Linear) -> Linear:
         place = self.place(x.value)
         return x.through(self.values.take(place), self.slopes.take(place))
+
+
+@compiled
+def _place(x: FloatArray, low: float, per_unit: float, result: IntArray) -> None:
+    """NaN takes the first place."""
+    for i in range(len(x)):
+        place = (x[i] - low) * per_unit + 0.5
+        result[i] = np.int32(min(place, STEPS) if place > 0 else 0.0)
 
 
 @dataclass(frozen=True)

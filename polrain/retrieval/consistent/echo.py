@@ -138,11 +138,11 @@ def find_freezing_height(
     them and have pure rain beneath it, as that of insects does not.
     """
     used = weather & (zh > MELTING_ZH) & np.isfinite(rhohv)
-    ray, count = np.nonzero(used)[0], round(HIGHEST_MELTING / LAYER) + DIP_REACH
-    cell = np.clip(height[used] / LAYER, 0, count).astype(np.intp) * len(zh) + ray
+    at, count = np.flatnonzero(used), round(HIGHEST_MELTING / LAYER) + DIP_REACH
+    cell = np.clip(height.take(at) / LAYER, 0, count).astype(np.intp) * len(zh) + at // zh.shape[1]
     gates, total, brightness = (
         np.bincount(cell, values, (count + 1) * len(zh)).reshape(count + 1, -1)[:-1]
-        for values in (None, rhohv[used], zh[used])
+        for values in (None, rhohv.take(at), zh.take(at))
     )
     rays, profiles = (gates > 0).sum(axis=1), np.full((2, count), np.nan)
     for index in np.flatnonzero(rays >= FEWEST_RAYS):

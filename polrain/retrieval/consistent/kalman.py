@@ -40,9 +40,10 @@ def filter_and_smooth(
     for ray in range(len(bounds) - 1):
         first, a = bounds[ray], means[ray]
         for entry in range(len(places)):
-            row, column = places[entry, 0], places[entry, 1]
-            for t in range(first, bounds[ray + 1]):
-                tables[t - first, row, column] = table[entry, t]
+            source = table[entry, first : bounds[ray + 1]]
+            target = tables[:, places[entry, 0], places[entry, 1]]
+            for t in range(len(source)):  # an index from 0 needs no test of its sign
+                target[t] = source[t]
         for t in range(first, bounds[ray + 1]):
             P, rows = covariances[ray], tables[t - first]
             G = rows[FIRST_EQUATION + MEASUREMENTS :]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from polrain.arrays import FloatArray
 
 Number = FloatArray | float
@@ -44,4 +46,7 @@ class Linear:
 
     def at(self, change: FloatArray) -> FloatArray:
         """The value after the states, as (states, segments), have changed by this much."""
-        return self.value + sum(slope * change[state] for state, slope in self.slopes.items())
+        total = self.value + np.zeros(change.shape[1:])
+        for state, slope in self.slopes.items():
+            total += change[state] if slope is ITSELF else slope * change[state]
+        return total

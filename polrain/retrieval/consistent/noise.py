@@ -153,9 +153,9 @@ def _whittaker(
     values: FloatArray, weight: FloatArray, joined: BoolArray, order: int, stiffness: float
 ) -> FloatArray:
     """The profile with the least weighted misfit plus `stiffness` times its squared differences."""
-    band, result = np.zeros((len(values) + 2, 3)), np.zeros(len(values) + 2)
-    _solve_whittaker(values, weight, joined, order, stiffness, band, result)
-    return result[:-2]
+    result, factors = np.empty(len(values)), np.empty((len(values), 2))
+    _solve_whittaker(values, weight, joined, order, stiffness, factors, result)
+    return result
 
 
 @compiled
@@ -165,34 +165,27 @@ def _solve_whittaker(
     joined: BoolArray,
     order: int,
     stiffness: float,
-    band: FloatArray,
+    factors: FloatArray,
     result: FloatArray,
 ) -> None:
-    """Gaussian elimination of a symmetric matrix with two diagonals above the main one."""
-    count = len(values)
+    """Gaussian elimination of a symmetric matrix with two diagonals above the main one.
+
+    A difference has the coefficients 1, `second` and `third`. What the rows above have added to
+    this row and to the next is carried along, since memory would be slower.
+    """
+    count, second, third = len(values), -1.0 * order, order - 1.0
+    diagonal, beside, next_diagonal, right, next_right = 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(count):
         own = weight[i] + 1e-6  # a run without weight keeps its values
-        band[i, 0] += own
-        result[i] += own * values[i]
-        if order == 1 and i + 1 < count and joined[i + 1]:
-            band[i, 0] += stiffness
-            band[i, 1] -= stiffness
-            band[i + 1, 0] += stiffness
-        if order == 2 and i + 2 < count and joined[i + 1] and joined[i + 2]:
-            band[i, 0] += stiffness
-            band[i, 1] -= 2 * stiffness
-            band[i, 2] += stiffness
-            band[i + 1, 0] += 4 * stiffness
-            band[i + 1, 1] -= 2 * stiffness
-            band[i + 2, 0] += stiffness
-        inverse = 1 / band[i, 0]
-        near, far = band[i, 1] * inverse, band[i, 2] * inverse
-        band[i + 1, 0] -= near * band[i, 1]
-        band[i + 1, 1] -= near * band[i, 2]
-        band[i + 2, 0] -= far * band[i, 2]
-        result[i + 1] -= near * result[i]
-        result[i + 2] -= far * result[i]
-        band[i, 1], band[i, 2] = near, far
-        result[i] *= inverse
+        bend = stiffness if i + order < count and joined[i + 1] and joined[i + order] else 0.0
+        inverse, side = 1 / (diagonal + (own + bend)), right + own * values[i]
+        near, far = beside + bend * second, bend * third
+        diagonal = (next_diagonal + bend * second**2) - near * near * inverse
+        beside = far * second - near * far * inverse
+        next_diagonal = far * third - far * far * inverse
+        factors[i, 0], factors[i, 1], result[i] = near * inverse, far * inverse, side * inverse
+        right, next_right = next_right - near * result[i], -far * result[i]
+    ahead, beyond = 0.0, 0.0
     for i in range(count - 1, -1, -1):
-        result[i] -= band[i, 1] * result[i + 1] + band[i, 2] * result[i + 2]
+        ahead, beyond = (result[i] - factors[i, 1] * beyond) - factors[i, 0] * ahead, ahead
+        result[i] = ahead

@@ -8,6 +8,7 @@ import numpy as np
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import model
+from polrain.retrieval.consistent.compiled import compiled
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.estimation import Solution
 from polrain.retrieval.consistent.gates import Gates
@@ -47,14 +48,21 @@ class Spreading:
 
     def between(self, values: FloatArray) -> FloatArray:
         """Straight lines between the middles of adjoining segments of one class."""
-        here, result = self.held(values), values.take(self.other, mode="clip")
-        result -= here
-        result *= self.share
-        result += here
+        result = np.empty(len(self.own))
+        _between(np.ascontiguousarray(values), self.own, self.other, self.share, result)
         return result
 
     def mean(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(values, self.starts) / self.count + 1e-300
+
+
+@compiled
+def _between(
+    values: FloatArray, own: IntArray, other: IntArray, share: FloatArray, result: FloatArray
+) -> None:
+    for i in range(len(own)):
+        here = values[np.uint64(own[i])]
+        result[i] = here + share[i] * (values[np.uint64(other[i])] - here)
 
 
 class GateRain(NamedTuple):

@@ -129,9 +129,11 @@ def _place(
     is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_RAIN
     shown = has_echo.take(gates.at) & (~gates.bridged | is_bright)
     for names, used in ((OF_RAIN, shown & ~gates.frozen), (OF_WEATHER, shown)):
-        at = gates.at[used]
+        hidden = gates.at[~used]  # they are few, so it is quicker to write and then clear them
         for name in names:
-            fields[name].reshape(-1)[at] = found[name][used]
+            flat = fields[name].reshape(-1)
+            flat[gates.at] = found[name].astype(flat.dtype, copy=False)
+            flat[hidden] = EMPTY[name]
     # Sums along the ray carry on beyond the echo, from the last gate that had any.
     last = np.zeros(has_echo[part].shape, dtype=np.intp)
     last.reshape(-1)[gates.at - part.start * has_echo.shape[1]] = np.arange(1, len(gates.at) + 1)

@@ -7,7 +7,6 @@ import numpy as np
 
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
-from polrain.retrieval.rays import rising
 
 _APART = 1e4  # keeps one ray's running extremes from another's
 
@@ -79,8 +78,8 @@ class Track:
 
     def local_sum(self, values: np.ndarray, length: float) -> FloatArray:
         """A sum over the ray, with weights that fall by about 1/e in `length` km."""
-        result = np.empty(len(values))
-        _local_sum(np.asarray(values, dtype=float), self.step, 1 / length, result)
+        kept, result = np.empty(len(values)), np.empty(len(values))
+        _local_sum(np.asarray(values, dtype=float), self.step, 1 / length, kept, result)
         return result
 
     def local_mean(
@@ -96,29 +95,20 @@ class Track:
 
         It is halfway between the running maximum and the least value ahead.
         """
-        values, apart = self._kept_apart(values)
-        return np.maximum(rising(values[None])[0] - apart, 0)
+        result = np.empty(len(values))
+        _rising(np.asarray(values, dtype=float), self.first, result)
+        return result
 
     def least_ahead(self, values: FloatArray) -> FloatArray:
         """The least of each value and those beyond it on its ray."""
-        values, apart = self._kept_apart(values)
-        return np.minimum.accumulate(values[::-1])[::-1] - apart
-
-    def _kept_apart(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The values, raised so that each ray's lie above those before it, and by how much."""
         apart = self.ray * _APART
-        return np.clip(values, -_APART / 2, _APART / 2) + apart, apart
+        raised = np.clip(values, -_APART / 2, _APART / 2) + apart
+        return np.minimum.accumulate(raised[::-1])[::-1] - apart
 
     def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""
-        places, wanted = np.flatnonzero(known), np.flatnonzero(~known)
-        result = np.where(known, values, 0)
-        if len(places):
-            after = np.searchsorted(places, wanted)
-            sides = places[np.clip([after - 1, after], 0, len(places) - 1)]
-            weights = self.ray[sides] == self.ray[wanted]
-            weights = weights / np.abs(self.distance[sides] - self.distance[wanted]).clip(1e-9)
-            result[wanted] = (weights * values[sides]).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
+        result = np.where(known, values, 0.0)
+        _interpolate(result, np.ascontiguousarray(known), self.distance, self.bounds)
         return result
 
 
@@ -145,16 +135,47 @@ def _running_sum(values: FloatArray, first: BoolArray, result: FloatArray) -> No
 
 
 @compiled
-def _local_sum(values: FloatArray, step: FloatArray, rate: float, result: FloatArray) -> None:
+def _local_sum(
+    values: FloatArray, step: FloatArray, rate: float, kept: FloatArray, result: FloatArray
+) -> None:
     """The weight falls across a step of x lengths by the series 1 + x + x²/2 for exp(x)."""
     behind, ahead, count = 0.0, 0.0, len(values)
     for i in range(count):
-        result[i] = values[i]
+        x = step[i] * rate
+        kept[i], result[i] = 1 / (1 + x * (1 + x / 2)), 0
     for i in range(count):  # both directions at once, since each waits on its last sum
-        j = count - 1 - i
-        x, y = step[i] * rate, step[j] * rate
-        behind *= 1 / (1 + x * (1 + x / 2))
+        j = np.uint64(count - 1 - i)  # which spares the test for a negative index
+        behind = behind * kept[i] + values[i]
         result[i] += behind
         result[j] += ahead
-        behind += values[i]
-        ahead = (ahead + values[j]) * (1 / (1 + y * (1 + y / 2)))
+        ahead = ahead * kept[j] + values[j] * kept[j]
+
+
+@compiled
+def _rising(values: FloatArray, first: BoolArray, result: FloatArray) -> None:
+    least, most = np.inf, -np.inf
+    for i in range(len(values) - 1, -1, -1):
+        result[i] = least = min(least, values[i])
+        least = np.inf if first[i] else least
+    for i in range(len(values)):
+        most = values[i] if first[i] else max(most, values[i])
+        result[i] = max((result[i] + most) / 2, 0)
+
+
+@compiled
+def _interpolate(
+    values: FloatArray, known: BoolArray, distance: FloatArray, bounds: IntArray
+) -> None:
+    for ray in range(len(bounds) - 1):
+        last = -1
+        for i in range(bounds[ray], bounds[ray + 1]):
+            if not known[i]:
+                values[i] = values[last] if last >= 0 else 0.0
+                continue
+            if last < 0:
+                values[bounds[ray] : i] = values[i]
+            elif last < i - 1:
+                slope = (values[i] - values[last]) / (distance[i] - distance[last])
+                for gap in range(last + 1, i):
+                    values[gap] += slope * (distance[gap] - distance[last])
+            last = i
