@@ -181,6 +181,7 @@ def test_the_kdp_that_melting_snow_keeps_is_found_there_and_not_in_the_ice():
     result = process(Radar(**NOISE).observe(truth), freezing_height=1500)
     misses = np.abs((result.KDP - truth.KDP) / result.KDP_ERROR).values
     assert (misses[abs(scan.height - 1250) < 150] < 2).mean() > 0.9
+    assert has(result, Flag.MELTING | Flag.FROZEN)[result.KDP.values < 0].all()
     for height in (1400, 1550):
         near = abs(scan.height - height) < 45
         error = result.KDP_ERROR.values[near].mean()

@@ -43,7 +43,8 @@ def at_gates(
     rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
-    of_snow = to.between(_snow_kdp(segments, solution, curves)) if segments.snow.any() else 0
+    in_snow = gates.mixture.snow > FLAGGED_MELTING
+    of_snow = to.between(_snow_kdp(segments, solution, curves)) * in_snow if in_snow.any() else 0
     fields = {
         "KDP": np.where(gates.frozen, to.between(state[State.KDP]), kdp + of_snow),
         "DELTA": curves.delta.values[place] * model.rain_in_delta(rain.hail),
