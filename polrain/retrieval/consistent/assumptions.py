@@ -190,7 +190,7 @@ DRIZZLE_RATE_ERROR, MELTING_RATE_ERROR = 0.5, 0.8  # likewise
 DRIZZLE_ZH = (10.0, 25.0)  # dBZ over which the first of those fades
 LARGE_DROP_DM_ERROR = 0.15  # relative, since a few large drops then set Z_dr
 LARGE_DROP_ZDR = (0.8, 2.5)  # dB over which that comes to hold
-LEAST_KDP_ERROR = 0.00015  # degrees per km and GHz
+LEAST_KDP_ERROR = 0.00025  # degrees per km and GHz
 LEAST_PIA_ERROR = 0.015  # dB
 LARGEST_RELATIVE_ERROR = 2.0
 
