@@ -29,7 +29,7 @@ MEDIAN_SIZE_ZH = (30.0, 40.0)  # dBZ over which the two come together. records
 LIGHT_AND_HEAVY_ZH = (25.0, 45.0)  # dBZ. chosen
 LIGHT_SPREAD = 0.25  # relative, of the usual Z_dr of a sweep's light rain. tuned
 HEAVY_SPREAD = 0.2  # and of its heavy rain. tuned
-SMALLEST_SIZE = 0.36  # times the usual Z_dr, below which little rain lies. chosen
+SMALLEST_SIZE = 0.36  # times the usual Z_dr, below which little rain lies. tuned
 
 # K_dp, as the logarithm of its ratio to what Z_h and Z_dr predict.
 KDP_SPREAD = 0.036  # tuned
@@ -54,7 +54,7 @@ MOST_ICE_KDP = 2.0  # degrees per km. radars
 # Rain and D_m. At one Z_h and Z_dr, K_dp goes as D^-3 and the rate as D^-2.3, so flatter drops
 # with more K_dp are smaller and more.
 SHAPE_IN_RATE = 0.7  # the power of the factor on K_dp. physics
-SHAPE_IN_DM = -0.15  # half of what physics gives, since flatter drops raise Z_dr too. tuned
+SHAPE_IN_DM = -0.15  # likewise, though that argument gives -0.3. tuned
 KDP_IN_RATE = 0.9  # the same for a local departure, much of which is an error of Z_h. tuned
 KDP_IN_DM = -0.15  # chosen
 # The odds by which the Z_dr of heavy rain gives way to that usual for its K_dp. tuned
@@ -109,7 +109,7 @@ ZH_OFFSET_SCALE = 1.5  # of a Cauchy prior. radars
 CALIBRATED_SHARE = 0.5  # of radars, whose Z_dr is right to CALIBRATED_ZDR. chosen
 CALIBRATED_ZDR = 0.055  # tuned
 UNCALIBRATED_ZDR = 2.0  # radars
-VAGUE_ZDR = (0.15, 0.25)  # errors of the estimate over which that prior comes to act. radars
+VAGUE_ZDR = (0.15, 0.25)  # errors of the estimate over which that prior comes to act. tuned
 LIGHT_RAIN_ERROR = 0.135  # share by which the Z_dr of light rain differs between climates. tuned
 ONE_SPECTRUM_ERROR = 0.45  # the same between single spectra, for rain that is all alike. records
 VARIED_RAIN = (1.5, 4.0)  # dB of spread in Z_h over which it comes to be many spectra. chosen
@@ -182,7 +182,7 @@ DISTURBED = 1.5  # degrees of such a step from which a segment is flagged. chose
 KDP_MODEL_ERROR = 0.03  # relative
 MELTING_KDP_ERROR = 0.6  # share of the spread of K_dp in ice that melting snow keeps
 REJECTED_ERROR = 0.5  # share of a step in phase that may have been propagation after all
-PIA_ERROR_GAIN = 1.35  # on the posterior's error, which takes the rays' α for better known
+PIA_ERROR_GAIN = 1.35  # the factor on the posterior's own error of the loss
 SMALL_DROP_PIA_ERROR = 0.25  # relative, since the loss in small drops depends on temperature
 HAIL_PIA_ERROR, MELTING_PIA_ERROR = 0.4, 0.6  # relative, since wet ice loses what no phase shows
 SMALL_DROP_RATE_ERROR = 0.2  # of the logarithm, since Z_dr hardly tells small drops apart
