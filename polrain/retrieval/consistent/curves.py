@@ -1,6 +1,7 @@
 """RainCurves: the fitted relations that make up the forward model, as fast look-up tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -91,10 +92,15 @@ class RainCurves:
     rate_scatter: float
     dm_scatter: float
 
-    @property
+    @cached_property
     def kdp_scale(self) -> float:
         """The K_dp of rain of 50 dBZ and 1 dB, degrees per km: about the frequency in GHz."""
         return float(from_db(50.0) * np.exp(self.log_kdp(np.ones(1))[0]))
+
+    @property
+    def ice_kdp_spread(self) -> float:
+        """At this frequency, degrees per km."""
+        return assume.ICE_KDP_SPREAD * self.kdp_scale
 
     @classmethod
     def of(cls, table: Coefficients) -> "RainCurves":

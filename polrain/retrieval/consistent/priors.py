@@ -59,7 +59,7 @@ def process_of(
     ahead[np.isinf(ahead)] = 0
     jumps = unexplained(segments, working, predicted, ripple, slack)
     # Melting snow keeps some of the ice's K_dp, of either sign, which must not be put in the ice.
-    of_snow = 2 * assume.ICE_KDP_SPREAD * curves.kdp_scale * segments.snow
+    of_snow = 2 * curves.ice_kdp_spread * segments.snow
     drift = assume.DRIFT + np.square(of_snow) * assume.SNOW_MEMORY
     noise[State.PHASE] = drift * ahead + _following(jumps)
     noise[State.ZH_BIAS] = assume.BLOCKAGE_DRIFT * blocked * ahead
@@ -171,7 +171,7 @@ def _variances(
         assume.BRIDGED_KDP_SPREAD * segments.bridged,
         assume.SNOW_KDP_SPREAD * np.maximum(segments.melting, segments.aloft),
     )
-    in_ice = (assume.ICE_KDP_SPREAD * curves.kdp_scale) ** 2
+    in_ice = curves.ice_kdp_spread**2
     kdp = robust(np.where(frozen, in_ice, in_rain), State.KDP, assume.KDP_TAILS)
     size = np.square(curves.zdr_spread(predicted.zh.value))
     suspected = np.maximum(working.hail, roundness(segments, working, curves))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polrain.arrays import DB_PER_NEPER, FloatArray
+from polrain.arrays import DB_PER_NEPER, BoolArray, FloatArray
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import model
 from polrain.retrieval.consistent.curves import RainCurves
@@ -27,7 +27,7 @@ def at_gates(
     """The forward model at each gate's own Z_h and Z_dr, scaled to its segment's solution."""
     to, working = Spreading.of(gates, segments), solution.working
     rain, state = rain_of(gates, segments, solution, to, curves), working.state
-    place, blocked = curves.log_kdp.place(rain.size), common.blocked[segments.track.ray]
+    place, blocked = rain.place, common.blocked[segments.track.ray]
     pattern = np.exp(rain.zh / DB_PER_NEPER + curves.log_kdp.values[place])
     kdp = pattern * to.between(working.kdp / to.mean(pattern))
 
@@ -58,7 +58,7 @@ def at_gates(
     }
     fields |= errors_of(fields, gates, rain, segments, solution, to, curves)
     beyond = (rate < least_rate) | (rain.size >= curves.largest_zdr)
-    flag = _flags(gates, rain, to.held(solution.disturbed))
+    flag = _flags(gates, rain, to.held(solution.disturbed), in_snow)
     flag |= mark(Flag.EXTRAPOLATED, beyond & ~gates.frozen)
     return fields | {"FLAG": flag | mark(Flag.BLOCKED, fields["BLOCKAGE"] > FLAGGED_BLOCKAGE)}
 
@@ -66,7 +66,7 @@ def at_gates(
 def _snow_kdp(segments: Segments, solution: Solution, curves: RainCurves) -> FloatArray:
     """What the phase does in melting snow beyond what its rain can, as a K_dp of either sign."""
     steps = model.phase_steps(segments, solution.working) * ~solution.disturbed
-    most = assume.MOST_SNOW_KDP * assume.ICE_KDP_SPREAD * curves.kdp_scale * segments.snow
+    most = assume.MOST_SNOW_KDP * curves.ice_kdp_spread * segments.snow
     return np.clip(steps / (2 * np.roll(segments.track.step, -1)), -most, most)
 
 
@@ -99,10 +99,10 @@ def _rate_and_dm(
     return kdp * np.exp(per_kdp), curves.dm.values[place] * to.between(on_dm)
 
 
-def _flags(gates: Gates, rain: GateRain, disturbed: np.ndarray) -> np.ndarray:
+def _flags(gates: Gates, rain: GateRain, disturbed: BoolArray, in_snow: BoolArray) -> np.ndarray:
     before_phase = gates.track.running_sum(np.isfinite(gates.phase_variance)) == 0
     of_rain = mark(Flag.HAIL, rain.hail > LIKELY) | mark(Flag.NO_ZDR, np.isinf(gates.zdr_variance))
     of_rain |= mark(Flag.FALLBACK, disturbed | before_phase | ~gates.vouched)
-    of_rain |= mark(Flag.MELTING, gates.mixture.snow > FLAGGED_MELTING)
+    of_rain |= mark(Flag.MELTING, in_snow)
     flag = mark(Flag.BRIDGED, gates.bridged) | mark(Flag.PHASE_DISTURBED, disturbed)
     return flag | of_rain * ~gates.frozen

@@ -66,12 +66,16 @@ def _between(
 
 
 class GateRain(NamedTuple):
-    """Each gate's Z_h and Z_dr of rain, the variance left in that Z_dr, and its chance of hail."""
+    """Each gate's Z_h and Z_dr of rain, the variance left in that Z_dr, and its chance of hail.
+
+    `place` is where that Z_dr lies in the curves.
+    """
 
     zh: FloatArray
     size: FloatArray
     size_left: FloatArray
     hail: FloatArray
+    place: IntArray
 
 
 def rain_of(
@@ -94,4 +98,4 @@ def rain_of(
     variance = np.square(assume.FINE_SPREAD * curves.zdr_spread.values)[place]
     gain = variance / (variance + gates.zdr_left) * (1 - hail) * (1 - melting)
     size = np.maximum(expected + gain * (measured - expected), assume.SMALLEST_SIZE * usual)
-    return GateRain(zh, size, variance * (1 - gain), hail)
+    return GateRain(zh, size, variance * (1 - gain), hail, curves.log_kdp.place(size))

@@ -129,7 +129,7 @@ def _place(
     is_bright = np.fmax(gates.zh, gates.doubtful_zh) > assume.WEAKEST_RAIN
     shown = has_echo.take(gates.at) & (~gates.bridged | is_bright)
     for names, used in ((OF_RAIN, shown & ~gates.frozen), (OF_WEATHER, shown)):
-        hidden = gates.at[~used]  # they are few, so it is quicker to write and then clear them
+        hidden = gates.at[~used]  # mostly few, so they are written and then cleared
         for name in names:
             flat = fields[name].reshape(-1)
             flat[gates.at] = found[name].astype(flat.dtype, copy=False)

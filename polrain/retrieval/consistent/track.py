@@ -8,8 +8,6 @@ import numpy as np
 from polrain.arrays import BoolArray, FloatArray, IntArray
 from polrain.retrieval.consistent.compiled import compiled
 
-_APART = 1e4  # keeps one ray's running extremes from another's
-
 
 @dataclass(frozen=True)
 class Track:
@@ -95,15 +93,15 @@ class Track:
 
         It is halfway between the running maximum and the least value ahead.
         """
-        result = np.empty(len(values))
-        _rising(np.asarray(values, dtype=float), self.first, result)
+        result = self.least_ahead(values)
+        _halfway_to_most(np.asarray(values, dtype=float), self.first, result)
         return result
 
     def least_ahead(self, values: FloatArray) -> FloatArray:
         """The least of each value and those beyond it on its ray."""
-        apart = self.ray * _APART
-        raised = np.clip(values, -_APART / 2, _APART / 2) + apart
-        return np.minimum.accumulate(raised[::-1])[::-1] - apart
+        result = np.empty(len(values))
+        _least_ahead(np.asarray(values, dtype=float), self.first, result)
+        return result
 
     def interpolated(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """Straight lines between a ray's known values, and level beyond them; 0 if it has none."""
@@ -152,11 +150,16 @@ def _local_sum(
 
 
 @compiled
-def _rising(values: FloatArray, first: BoolArray, result: FloatArray) -> None:
-    least, most = np.inf, -np.inf
+def _least_ahead(values: FloatArray, first: BoolArray, result: FloatArray) -> None:
+    least = np.inf
     for i in range(len(values) - 1, -1, -1):
         result[i] = least = min(least, values[i])
         least = np.inf if first[i] else least
+
+
+@compiled
+def _halfway_to_most(values: FloatArray, first: BoolArray, result: FloatArray) -> None:
+    most = -np.inf
     for i in range(len(values)):
         most = values[i] if first[i] else max(most, values[i])
         result[i] = max((result[i] + most) / 2, 0)

@@ -25,8 +25,8 @@ def errors_of(
     curves: RainCurves,
 ) -> dict[str, FloatArray]:
     """One standard deviation for the `fields` of each gate."""
-    variances, place = Variances(*solution.variances), curves.log_kdp.place(rain.size)
-    doubted = assume.REJECTED_ERROR * rejected_rise(segments, solution)
+    variances, place = Variances(*solution.variances), rain.place
+    doubted = assume.REJECTED_ERROR * _rejected_rise(segments, solution)
 
     def relative(curve: Curve, variance: FloatArray, *spreads: FloatArray | float) -> FloatArray:
         variance = variance + gates.zh_left / DB_PER_NEPER**2 + squares(*spreads)
@@ -34,7 +34,7 @@ def errors_of(
         return np.minimum(np.sqrt(total), assume.LARGEST_RELATIVE_ERROR)
 
     kdp = relative(curves.log_kdp, variances.kdp, assume.KDP_MODEL_ERROR)
-    of_snow = assume.MELTING_KDP_ERROR * assume.ICE_KDP_SPREAD * curves.kdp_scale * segments.snow
+    of_snow = assume.MELTING_KDP_ERROR * curves.ice_kdp_spread * segments.snow
     unmodelled = squares(
         doubted * solution.working.kdp, of_snow, assume.LEAST_KDP_ERROR * curves.kdp_scale
     )
@@ -68,7 +68,7 @@ def errors_of(
     }
 
 
-def rejected_rise(segments: Segments, solution: Solution) -> FloatArray:
+def _rejected_rise(segments: Segments, solution: Solution) -> FloatArray:
     """The rise of phase nearby that was not taken for propagation, over the rise that was.
 
     It is bounded by what the echo could have caused at all.
