@@ -1,11 +1,13 @@
 """Made rays and segments for the default retrieval, whose answers are known."""
 
 from dataclasses import fields
+from types import SimpleNamespace
 
 import numpy as np
 
 from polrain.retrieval.consistent import model, smoother
 from polrain.retrieval.consistent.gates import Rays
+from polrain.retrieval.consistent.light_rain import Offset
 from polrain.retrieval.consistent.model import State, Working
 from polrain.retrieval.consistent.segments import Segments
 from polrain.retrieval.consistent.track import Track
@@ -49,6 +51,11 @@ def usual_rain(curves, zh):
     seen = zh - true["PIA"], zdr - true["PIDA"], true["PHIDP_CORR"] + true["DELTA"]
     none = np.zeros(zh.shape, dtype=bool)
     return true, Rays(*seen, none, none, np.ones(len(zh)), 0.1)
+
+
+def showing(offset=0.0, error=0.1):
+    """Light rain that shows this offset of Z_dr, whatever the bias of Z_h."""
+    return SimpleNamespace(offset=lambda *rays: Offset(offset, error))
 
 
 def states(count, **given):

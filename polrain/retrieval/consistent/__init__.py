@@ -6,7 +6,8 @@ docs/model.md states the model. In the order in which they run:
   `second_trip` echo and the edges and `shadows` of blocked sectors;
 - `gates` and `noise` measure the noise and make a first guess, and `segments` groups the gates;
 - `model` is the state and the forward model, which reads the table through `curves`;
-- `priors`, `shared` and `blockage` say how far the state may stray, on a ray and over the sweep;
+- `priors`, `shared` and `blockage` say how far the state may stray, on a ray and over the sweep,
+  and `light_rain` shows the offset of Z_dr;
 - `estimation` takes Gauss-Newton steps, each solved by `smoother`;
 - `spreading` carries the solution back to the gates, where `results` gives their fields and flags,
   and `uncertainty` their errors;

@@ -26,6 +26,7 @@ RELATIONS = (
 STEPS, NODES = 4096, 257  # entries of a table, and points at which its relation is evaluated
 GRIDS = {"zdr": (0.0, 8.0), "zh": (-20.0, 80.0), "log_kdp": (-8.0, 4.0)}
 UNSTATED_RANGES = {"zdr": (0.0, 4.0), "zh": (0.0, 60.0)}  # for a table that states none
+NORMAL_NODES, NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def _place(x: FloatArray, low: float, per_unit: float, result: IntArray) -> None
 class RainCurves:
     """What the table says of rain. K_dp and the rate are per mm⁶ m⁻³ of Z_h.
 
-    The first four curves are functions of Z_h, and the others of Z_dr.
+    The first four curves are functions of Z_h, and the others of Z_dr. A retrieved Z_dr stands for
+    a mixture of spectra, so those are averaged over one; α and β are weighted by its K_dp.
     """
 
     usual_alpha: float
@@ -107,11 +109,10 @@ class RainCurves:
         alpha, beta = table["ah_kdp"]["alpha"], table["adp_kdp"]["beta"]
         unit = {"zh": 0.0, "kdp": 1.0, "fitted_alpha": alpha, "fitted_beta": beta}
 
-        def by_zdr(name: str, logarithm: bool = False) -> Curve:
+        def by_zdr(name: str, weight: FloatArray | float = 1.0) -> FloatArray:
             if name not in table:  # the rain rate then comes from the table's other relations
-                return Curve.of(np.zeros(STEPS + 1), "zdr")
-            values = _tabulated(table[name], "zdr", unit)
-            return Curve.of(np.log(values + 1e-300) if logarithm else values, "zdr")
+                return np.ones(STEPS + 1)
+            return _averaged(_tabulated(table[name], "zdr", unit) * weight)
 
         def scatter(name: str) -> float:
             """The relation's relative standard deviation, from the mean error that it states."""
@@ -128,8 +129,10 @@ class RainCurves:
         usual = median * _tabulated(table["zdr_zh_cubic"], "zh", {})
         share = assume.ZDR_SPREAD_GAIN * scatter("zdr_zh_cubic")
         spread = assume.LEAST_ZDR_SPREAD + share * usual / (1 + usual / assume.ZDR_SPREAD_KNEE)
-        log_kdp, log_rate = by_zdr("kdp_zh_zdr", True), by_zdr("rate_zh_zdr_quartic", True)
-        log_rate = _with_drizzle(log_rate)
+        sharp_kdp = _tabulated(table["kdp_zh_zdr"], "zdr", unit)
+        kdp = _averaged(sharp_kdp) + 1e-300
+        log_kdp = Curve.of(np.log(kdp), "zdr")
+        log_rate = _with_drizzle(np.log(by_zdr("rate_zh_zdr_quartic") + 1e-300))
         z = from_db(np.minimum(zh, assume.BRIGHTEST_RAIN))
         rising = np.maximum.accumulate(zh / DB_PER_NEPER + log_kdp(usual))
         return cls(
@@ -144,22 +147,30 @@ class RainCurves:
                 np.interp(np.linspace(*GRIDS["log_kdp"], STEPS + 1), rising, usual), "log_kdp"
             ),
             log_kdp,
-            by_zdr("ah_kdp_zdr"),
-            by_zdr("adp_kdp_zdr"),
-            by_zdr("delta_zdr"),
+            Curve.of(by_zdr("ah_kdp_zdr", sharp_kdp) / kdp, "zdr"),
+            Curve.of(by_zdr("adp_kdp_zdr", sharp_kdp) / kdp, "zdr"),
+            Curve.of(by_zdr("delta_zdr"), "zdr"),
             log_rate,
-            Curve.of(np.minimum(by_zdr("dm_zdr").values, assume.LARGEST_DM), "zdr"),
+            Curve.of(np.minimum(by_zdr("dm_zdr"), assume.LARGEST_DM), "zdr"),
             scatter("kdp_zh_zdr"),
             scatter("rate_zh_zdr_quartic"),
             scatter("dm_zdr"),
         )
 
 
-def _with_drizzle(log_rate: Curve) -> Curve:
-    """As drops become spheres their Z_dr vanishes, while their rate per Z_h goes on rising."""
-    lacking = max(np.log(assume.DRIZZLE_RATE) - log_rate.values[0], 0)
+def _averaged(values: FloatArray) -> FloatArray:
+    """The mean of a function of Z_dr over the log-normal mixture that one estimate stands for."""
     zdr = np.linspace(*GRIDS["zdr"], STEPS + 1)
-    return Curve.of(log_rate.values + lacking * np.exp(-zdr / assume.DRIZZLE_ZDR), "zdr")
+    spread = assume.MIXED_SPREAD / (1 + zdr / assume.ZDR_SPREAD_KNEE)
+    mixed = zdr * np.exp(spread * (NORMAL_NODES[:, None] - spread / 2))
+    return NORMAL_WEIGHTS @ np.interp(mixed, zdr, values) / NORMAL_WEIGHTS.sum()
+
+
+def _with_drizzle(log_rate: FloatArray) -> Curve:
+    """As drops become spheres their Z_dr vanishes, while their rate per Z_h goes on rising."""
+    lacking = max(np.log(assume.DRIZZLE_RATE) - log_rate[0], 0)
+    zdr = np.linspace(*GRIDS["zdr"], STEPS + 1)
+    return Curve.of(log_rate + lacking * np.exp(-zdr / assume.DRIZZLE_ZDR), "zdr")
 
 
 def _tabulated(fit: Fit, name: str, others: dict[str, float]) -> FloatArray:

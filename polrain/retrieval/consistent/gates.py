@@ -9,6 +9,7 @@ from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import echo, first_guess, noise
 from polrain.retrieval.consistent.curves import RainCurves
+from polrain.retrieval.consistent.light_rain import LightRain
 from polrain.retrieval.consistent.track import Track
 from polrain.retrieval.phase import SURE_RHOHV
 
@@ -46,7 +47,7 @@ class Gates:
     with an infinite variance where there is none; a long mean of them varies `inflation` times as
     much as if the gates were independent. All are as for a level beam. `doubtful_zh` is that of a
     bridged gate which is as correlated as rain. Rain attenuates only where it is `vouched` for by
-    phase at or behind it. `pia`, `kdp` and `light_rain` are the first guess.
+    phase at or behind it. `pia` and `kdp` are the first guess.
     """
 
     at: IntArray
@@ -68,7 +69,7 @@ class Gates:
     inflation: float
     pia: FloatArray
     kdp: FloatArray
-    light_rain: first_guess.LightRain
+    light_rain: LightRain
 
 
 def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
@@ -97,12 +98,12 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     # Noise and classes are judged on fields that the first guess has corrected.
     kdp = first_guess.kdp_of(zh, phase, seen, track, curves) * ~frozen
     turned = track.running_sum(2 * spacing * kdp)
-    pia, pida = curves.usual_alpha * turned, curves.usual_beta * turned
+    pia, pida = curves.usual_alpha * turned, first_guess.pida_of(kdp, track, curves)
     zh, zdr = zh + pia, zdr + pida
     mixture = echo.mixture_of(zh, rhohv_of_weather, taken(rays.height), rays.freezing_height, track)
-    usual = curves.usual_zdr(zh)
-    excess = (zdr - usual) * level
-    light_rain = first_guess.zdr_offset_of(excess, pida, zh, sized & ~frozen, mixture, curves)
+    fields = zh, zdr, pida, level, track.ray
+    light_rain = LightRain.of(fields, sized & ~frozen, mixture, curves.usual_zdr)
+    usual = curves.usual_zdr(zh) + light_rain.offset().value
 
     correlation = noise.Correlation.of(phase - turned, track)
     phase_variance = noise.local_variance(phase, track, correlation, *assume.PHASE_NOISE)
@@ -112,7 +113,7 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
         zh, np.where(bridged, BRIDGE_WEIGHT, 1), track, correlation, strong
     )
     weight = sized * noise.typical(zdr_variance, strong) / zdr_variance
-    filled = np.where(sized, zdr, usual + light_rain.offset)
+    filled = np.where(sized, zdr, usual)
     smooth_zdr, zdr_left = noise.denoised(filled, weight, track, correlation, strong)
     return Gates(
         at=at,

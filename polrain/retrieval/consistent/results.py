@@ -40,7 +40,7 @@ def at_gates(
         limit = most * mean * (1 + wet_ice) * in_rain
         return own * to.held(np.clip(loss / (2 * segments.length), 0, limit) / mean)
 
-    rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, blocked, to, curves)
+    rate, dm = _rate_and_dm(kdp, rain.size, segments, solution, common, to, curves)
     least_rate = curves.least_rate(np.fmax(rain.zh, gates.doubtful_zh))
     blockage = np.maximum(common.mean[State.ZH_BIAS] - state[State.ZH_BIAS], 0) * (blocked > LIKELY)
     in_snow = gates.mixture.snow > FLAGGED_MELTING
@@ -75,17 +75,14 @@ def _rate_and_dm(
     size: FloatArray,
     segments: Segments,
     solution: Solution,
-    blocked: FloatArray,
+    common: Shared,
     to: Spreading,
     curves: RainCurves,
 ) -> tuple[FloatArray, FloatArray]:
     """From each gate's K_dp and Z_dr. Where Z_dr is in doubt, it gives way to that of the K_dp."""
     state, by_kdp = solution.working.state, curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
     by_kdp = np.minimum(by_kdp, curves.usual_zdr(np.array([assume.EQUILIBRIUM_ZH])))
-    odds = assume.BLOCKED_SIZE_DOUBT * blocked + assume.HAIL_SIZE_DOUBT * solution.working.hail
-    odds += assume.LOSS_SIZE_DOUBT * np.maximum(state[State.PIDA], 0)
-    odds += assume.MELTING_SIZE_DOUBT * segments.melting
-    doubt = to.between(odds / (1 + odds) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH))
+    doubt = to.between(_size_doubt(segments, solution, common, curves))
     size = np.maximum(size + doubt * (by_kdp - size), assume.LEAST_SIZE_OF_KDP * by_kdp)
     place, local = curves.log_kdp.place(size), state[State.KDP] * ~segments.frozen
 
@@ -97,6 +94,20 @@ def _rate_and_dm(
     per_kdp = (curves.log_rate.values - curves.log_kdp.values)[held] - to.between(not_in_rate)
     on_dm = np.exp(assume.SHAPE_IN_DM * of_shape + assume.KDP_IN_DM * local)
     return kdp * np.exp(per_kdp), curves.dm.values[place] * to.between(on_dm)
+
+
+def _size_doubt(
+    segments: Segments, solution: Solution, common: Shared, curves: RainCurves
+) -> FloatArray:
+    """The share by which each segment's Z_dr gives way: for its path, and for an unknown offset."""
+    working = solution.working
+    odds = assume.BLOCKED_SIZE_DOUBT * common.blocked[segments.track.ray]
+    odds += assume.HAIL_SIZE_DOUBT * working.hail + assume.MELTING_SIZE_DOUBT * segments.melting
+    odds += assume.LOSS_SIZE_DOUBT * np.maximum(working.state[State.PIDA], 0)
+    of_path = odds / (1 + odds) * ramp(solution.zh, assume.LIGHT_AND_HEAVY_ZH)
+    unknown = 0.0 if common.is_given(State.ZDR_BIAS) else common.offset(State.ZDR_BIAS)[1] ** 2
+    of_offset = unknown / (unknown + np.square(curves.zdr_spread(solution.zh)))
+    return of_path + (1 - of_path) * assume.OFFSET_SIZE_DOUBT * of_offset
 
 
 def _flags(gates: Gates, rain: GateRain, disturbed: BoolArray, in_snow: BoolArray) -> np.ndarray:

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from polrain.arrays import FloatArray, IntArray
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.blockage import Shown, posterior
-from polrain.retrieval.consistent.first_guess import LightRain
+from polrain.retrieval.consistent.light_rain import LightRain, Offset
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.shadows import Edges, shadows
 from polrain.retrieval.consistent.smoother import SIZE
@@ -87,7 +87,8 @@ class Shared:
         """`known` says whether the offsets of Z_h and of Z_dr have been removed."""
         mean, prior = np.zeros((2, SIZE))
         if not known[1]:
-            mean[State.ZDR_BIAS], _ = zdr_offset(light_rain.offset, light_rain.error**2)
+            shown = light_rain.offset()
+            mean[State.ZDR_BIAS], _ = zdr_offset(shown.value, shown.error**2)
         for state, spread in {
             State.PHASE: assume.SYSTEM_PHASE_SPREAD,
             State.ZH_BIAS: KNOWN if known[0] else assume.ZH_OFFSET_SCALE,
@@ -103,6 +104,10 @@ class Shared:
         edges = Edges.unknown(rays) if edges is None else edges
         loss, spread, covariance = shadows(edges), assume.START_SPREADS[1], np.diag(prior**2)
         return cls(mean, covariance, prior, 1.0 * (loss > 0), loss, spread, light_rain, loss, edges)
+
+    def is_given(self, state: State) -> bool:
+        """Whether the user gave this offset, so that it is not sought."""
+        return bool(self.prior[state] <= KNOWN)
 
     def offset(self, state: State) -> tuple[float, float]:
         """The offset of Z_h or Z_dr and its standard deviation, dB."""
@@ -130,7 +135,7 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
     """One Newton step for the shared states, and then each ray's blockage anew."""
     free, variance = np.flatnonzero(shared.prior), shared.prior**2
     for state in (State.ZH_BIAS, State.BETA):
-        if shared.prior[state] > KNOWN:  # a Cauchy prior, by reweighting
+        if not shared.is_given(state):  # a Cauchy prior, by reweighting
             found = shared.mean[state] ** 2 + shared.covariance[state, state]
             variance[state] = (variance[state] + found) / 2
     # Neighbouring rays see the same rain, so a sweep holds only so many independent ones.
@@ -141,8 +146,9 @@ def improved(shared: Shared, evidence: Evidence) -> Shared:
     covariance: FloatArray = np.zeros((SIZE, SIZE))
     covariance[block] = np.linalg.inv(curvature)
     mean: FloatArray = shared.mean + covariance[:, free] @ gradient
-    if shared.prior[State.ZDR_BIAS] > KNOWN:
-        mean, covariance = _with_zdr_prior(mean, covariance, shared.light_rain)
+    if not shared.is_given(State.ZDR_BIAS):
+        shown = shared.light_rain.offset(mean[State.ZH_BIAS] - shared.blockage, shared.blocked)
+        mean, covariance = _with_zdr_prior(mean, covariance, shown)
     step = mean - shared.mean
     mean = shared.mean + step / max(1, abs(step[State.ZH_BIAS]) / assume.LARGEST_ZH_STEP)
     for state in (State.ALPHA, State.SMALL_SHAPE):
@@ -178,15 +184,14 @@ def zdr_offset(shown: float, variance: float) -> tuple[float, float]:
 
 
 def _with_zdr_prior(
-    mean: FloatArray, covariance: FloatArray, light_rain: LightRain
+    mean: FloatArray, covariance: FloatArray, light_rain: Offset
 ) -> tuple[FloatArray, FloatArray]:
     """Settle the offset of Z_dr from both estimates of it, and move the other states with it."""
     own, variance = mean[State.ZDR_BIAS], covariance[State.ZDR_BIAS, State.ZDR_BIAS]
     # The rays' own part of that posterior, without the wide prior that it was solved with.
     told = max(1 / variance - assume.UNCALIBRATED_ZDR**-2, 1e-9)
     precisions = np.array([1 / (1 / told + assume.ZDR_LIKELIHOOD_ERROR**2), light_rain.error**-2])
-    of_light_rain = light_rain.offset + light_rain.per_db * mean[State.ZH_BIAS]
-    shown = precisions @ [own / (variance * told), of_light_rain] / precisions.sum()
+    shown = precisions @ [own / (variance * told), light_rain.value] / precisions.sum()
     offset, left = zdr_offset(shown, 1 / precisions.sum())
     along = covariance[State.ZDR_BIAS] / variance
     return mean + along * (offset - own), covariance + np.outer(along, along) * (left - variance)

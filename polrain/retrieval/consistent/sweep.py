@@ -12,8 +12,8 @@ from polrain.retrieval.attenuation import FEWEST_GATES
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent.curves import RainCurves
 from polrain.retrieval.consistent.estimation import Solution, estimate
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates, Rays, gates_of
+from polrain.retrieval.consistent.light_rain import LightRain
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.results import at_gates
 from polrain.retrieval.consistent.segments import Segments, segments_of

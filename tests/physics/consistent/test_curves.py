@@ -44,9 +44,10 @@ def test_the_relative_spread_of_drop_sizes_has_halved_at_its_knee(table):
     assert at_zero / slope == pytest.approx(assume.ZDR_SPREAD_KNEE)
 
 
-def test_usual_rain_has_one_zdr_for_its_zh_and_its_kdp(table):
+def test_usual_rain_has_one_zdr_for_its_zh_and_its_kdp(unmixed, table):
     found, zh = curves_of(table), np.array([15.0, 30, 40, 50])
-    zdr = table["zdr_zh_cubic"](zh=zh) * np.repeat([assume.MEDIAN_SIZE, 1], 2)
+    median = np.interp(zh, assume.MEDIAN_SIZE_ZH, (assume.MEDIAN_SIZE, 1))
+    zdr = table["zdr_zh_cubic"](zh=zh) * median
     kdp, rate = (table[name](zh=zh, zdr=zdr) for name in ("kdp_zh_zdr", "rate_zh_zdr_quartic"))
     assert found.zdr_of_log_kdp(np.log(kdp)) == pytest.approx(zdr, rel=0.005)
     assert found.least_rate(zh)[1:] == pytest.approx(assume.LEAST_RATE * rate[1:], rel=0.01)
@@ -61,10 +62,44 @@ def test_a_straight_curve_has_its_slope_in_the_units_of_its_variable(variable):
     assert curve.slopes[1:-1] == pytest.approx(3)
 
 
-def test_a_table_without_a_rate_or_dm_still_gives_every_curve(table):
-    found = curves_of(table, dm_zdr=None, rate_zh_zdr_quartic=None)
-    assert not found.dm(np.array([0.0, 2, 99])).any()
-    assert found.dm.values.shape == found.log_rate.values.shape == found.log_kdp.values.shape
+def test_a_table_without_a_rate_still_gives_every_curve(table):
+    found = curves_of(table, rate_zh_zdr_quartic=None)
+    assert found.log_rate(np.array([0.0, 2, 99])) == pytest.approx(0)
+    assert (found.log_kdp.values == curves_of(table).log_kdp.values).all()
+
+
+def test_a_curve_is_the_mean_of_its_relation_over_log_normal_drop_sizes(table):
+    """Their moment of order n is ξ**n exp(n (n - 1) σ² / 2). α is a mean weighted by K_dp."""
+    laws = {
+        "dm_zdr": "zdr",
+        "delta_zdr": "zdr**2",
+        "kdp_zh_zdr": "zdr + 1e-9",
+        "rate_zh_zdr_quartic": "zdr**3 + 1e-9",
+        "ah_kdp_zdr": "zdr",
+    }
+    plain = {"parameters": {}, "ranges": {"zdr": (0, 8)}, "spans": {}}
+    found = curves_of(table, **{name: plain | {"formula": law} for name, law in laws.items()})
+    zdr = np.array([1.0, 2])
+    gain = np.exp(np.square(assume.MIXED_SPREAD / (1 + zdr / assume.ZDR_SPREAD_KNEE)))
+    assert found.dm(zdr) == pytest.approx(zdr, rel=1e-3)
+    assert found.delta(zdr) == pytest.approx(zdr**2 * gain, rel=1e-3)
+    assert np.exp(found.log_rate(zdr)) == pytest.approx(zdr**3 * gain**3, rel=2e-3)
+    assert found.alpha(zdr) == pytest.approx(zdr * gain, rel=1e-3)
+
+
+@pytest.mark.parametrize("band", "CX")
+def test_the_curves_are_nearer_than_the_table_to_the_rain_of_mixed_spectra(band):
+    """Each gate has five spectra of about one Z_h. The table's own relations give it too little."""
+    radar = forward.Model(band)
+    rain = radar.simulate(disdrometer.climate("pooled", 10_000, seed=3)).sort_values("zh")
+    rain = rain.assign(z=10 ** (rain.zh / 10), z_v=10 ** (rain.zv / 10))
+    gates = rain.groupby(np.arange(len(rain)) // 5)[["z", "z_v", "kdp", "rain_rate"]].mean()
+    table = defaults.complete(None, RELATIONS, radar.frequency)[0]
+    found, zdr = RainCurves.of(table), 10 * np.log10(gates.z / gates.z_v).to_numpy()
+    mixed = np.exp(found.log_rate(zdr) - found.log_kdp(zdr))
+    single = table["rate_zh_zdr_quartic"](zh=0, zdr=zdr) / table["kdp_zh_zdr"](zh=0, zdr=zdr)
+    misses = [np.log(gates.kdp @ ratio / gates.rain_rate.sum()) for ratio in (mixed, single)]
+    assert abs(misses[0]) < -misses[1]
 
 
 def test_a_relation_without_a_range_holds_from_0_to_60_dbz(table):

@@ -17,8 +17,9 @@ from polrain.retrieval.consistent.model import State, Working
 from polrain.retrieval.consistent.segments import segments_of
 
 
-def test_the_curves_are_the_tables_relations(curves, fitted):
-    table, zdr, zh = fitted("X"), np.array([0.4, 1.5, 2.6]), np.array([18.0, 41, 48])
+def test_the_curves_of_single_spectra_are_the_tables_relations(unmixed, fitted):
+    table, zdr, zh = fitted("X"), np.array([0.4, 1.5, 2.6]), np.array([18.0, 41, 50])
+    curves = RainCurves.of(table)
     unit = {"zh": 0, "kdp": 1, "fitted_alpha": curves.usual_alpha, "fitted_beta": curves.usual_beta}
     pairs = {
         "kdp_zh_zdr": np.exp(curves.log_kdp(zdr)),
@@ -30,7 +31,8 @@ def test_the_curves_are_the_tables_relations(curves, fitted):
     }
     for name, found in pairs.items():
         np.testing.assert_allclose(found, table[name](zdr=zdr, **unit), rtol=0.01, err_msg=name)
-    usual = table["zdr_zh_cubic"](zh=zh) * [assume.MEDIAN_SIZE, 1, 1]
+    median = np.interp(zh, assume.MEDIAN_SIZE_ZH, (assume.MEDIAN_SIZE, 1))
+    usual = table["zdr_zh_cubic"](zh=zh) * median
     np.testing.assert_allclose(curves.usual_zdr(zh), usual, rtol=0.002)
     kdp = table["kdp_zh_zdr"](zh=zh, zdr=usual)
     np.testing.assert_allclose(curves.usual_kdp(zh), kdp, rtol=0.01)
@@ -41,13 +43,14 @@ def test_the_curves_are_the_tables_relations(curves, fitted):
     assert 0.798 * curves.dm_scatter == pytest.approx(table["dm_zdr"].error, rel=1e-3)
 
 
-def test_the_forward_model_of_usual_rain_is_the_table(curves, fitted):
+def test_the_forward_model_of_usual_rain_is_the_table(unmixed, fitted):
+    curves = RainCurves.of(fitted("X"))
     segments, state = made_segments(2, zh=[34, 37], phase_place=0.25), np.zeros((SIZE, 2))
     given = {State.PHASE: 20, State.PIA: 5, State.PIDA: 1, State.ZH_BIAS: -2, State.ZDR_BIAS: 0.3}
     state[list(given)] = np.array(list(given.values()))[:, None]
     working = at_rest(segments, curves, state=state, loss=np.full(2, 0.4))
     found, zh = model.predict(segments, working, curves), np.array([41.2, 44.2])
-    zdr = fitted("X")["zdr_zh_cubic"](zh=zh)
+    zdr = assume.MEDIAN_SIZE * fitted("X")["zdr_zh_cubic"](zh=zh)
     kdp, rate = (fitted("X")[n](zh=zh, zdr=zdr) for n in ("kdp_zh_zdr", "rate_zh_zdr_quartic"))
     rises = kdp, curves.alpha(zdr) * kdp, curves.beta(zdr) * kdp  # two ways through 0.5 km
     np.testing.assert_allclose([rise.value for rise in found.rises], rises, rtol=0.005)
@@ -228,10 +231,11 @@ def test_the_spread_of_drop_sizes_follows_the_tables_scatter(curves, fitted):
     assert relative == pytest.approx(assume.ZDR_SPREAD_GAIN * scatter * halved, rel=1e-3)
 
 
-def test_the_least_rate_is_a_share_of_the_usual_and_stops_at_the_brightest_rain(curves, fitted):
+def test_the_least_rate_is_a_share_of_the_usual_and_stops_at_the_brightest_rain(unmixed, fitted):
     table = fitted("X")
-    usual = table["rate_zh_zdr_quartic"](zh=40, zdr=table["zdr_zh_cubic"](zh=40))
-    least = curves.least_rate(np.array([40.0, 60, 75]))
+    zdr = assume.MEDIAN_SIZE * table["zdr_zh_cubic"](zh=40)
+    usual = table["rate_zh_zdr_quartic"](zh=40, zdr=zdr)
+    least = RainCurves.of(table).least_rate(np.array([40.0, 60, 75]))
     assert least[0] == pytest.approx(assume.LEAST_RATE * usual, rel=0.01) and least[2] <= least[1]
 
 
@@ -243,7 +247,7 @@ def test_slopes_are_per_db_of_zh(curves):
     )
 
 
-def test_a_relation_that_states_no_range_is_held_to_that_of_rain(fitted):
+def test_a_relation_that_states_no_range_is_held_to_that_of_rain(unmixed, fitted):
     table = fitted("X")
     bare = {name: replace(table[name], ranges={}, spans={}) for name in RELATIONS}
     found = RainCurves.of(fitting.Coefficients(bare, 9.4))

@@ -5,14 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from made_rays import full, made_segments, states
+from made_rays import full, made_segments, showing, states
 
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import results
 from polrain.retrieval.consistent.echo import Mixture
 from polrain.retrieval.consistent.estimation import Solution, Variances
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Gates
 from polrain.retrieval.consistent.model import Working
 from polrain.retrieval.consistent.shared import Shared
@@ -21,7 +20,7 @@ from polrain.retrieval.consistent.spreading import Spreading
 LIGHT, HEAVY = assume.LIGHT_AND_HEAVY_ZH
 PLAIN = {
     **dict.fromkeys(("melting", "aloft", "hail", "loss", "differential_loss", "blocked"), 0.0),
-    **dict.fromkeys(("zh_left", "zdr_left", "offset"), 0.0),
+    **dict.fromkeys(("zh_left", "zdr_left", "offset", "zdr_error"), 0.0),
     **{"level": 1.0, "frozen": False, "vouched": True},
 }
 
@@ -35,7 +34,7 @@ def gate(curves):
     """The fields of a ray of one gate of 0.5 km. Unless told otherwise, its rain is the usual.
 
     `zh`, `size` and `kdp` are the solution's, `seen` are the measured Z_h and Z_dr, and `offset` is
-    the sweep's of Z_h.
+    the sweep's of Z_h. That of Z_dr is given, unless it has a `zdr_error`.
     """
 
     def fields(zh=40.0, size=None, kdp=None, seen=None, state=(), **given):
@@ -53,7 +52,7 @@ def gate(curves):
             **{"zh": seen[0] * one, "smooth_zdr": seen[1] * one, "doubtful_zh": np.nan * one},
             **{"at": np.arange(1), "track": full(1, 1, 0.5), "bridged": none > 0},
             mixture=Mixture(own["melting"], own["aloft"], none, own["melting"]),
-            light_rain=LightRain(0, 0.1),
+            light_rain=showing(),
         )
         mixed = {"melting": own["melting"], "snow": own["melting"], "aloft": own["aloft"]}
         segments = made_segments(1, starts=0, progress=0.5, **classes, **mixed)
@@ -61,9 +60,10 @@ def gate(curves):
         working = Working(states(1, **dict(state)), *solved)
         variances = np.zeros((len(Variances._fields), 1))
         solution = Solution(working, own["zh"], own["size"], none > 0, variances)
-        common = Shared.first_guess(1, gates.light_rain, (True, True))
+        common = Shared.first_guess(1, gates.light_rain, (True, not given["zdr_error"]))
         mean = states(1, zh_bias=given["offset"])[:, 0]
-        common = replace(common, mean=mean, blocked=own["blocked"])
+        covariance = np.diag(states(1, zdr_bias=given["zdr_error"] ** 2)[:, 0])
+        common = replace(common, mean=mean, covariance=covariance, blocked=own["blocked"])
         found = results.at_gates(gates, segments, solution, common, curves)
         return {name: values[0] for name, values in found.items()}
 
@@ -123,6 +123,15 @@ def test_a_doubtful_zdr_gives_way_to_that_usual_for_the_kdp(given, odds, gate, c
     found = gate(HEAVY, 3.0, at(curves.usual_kdp, 35), **given)
     size = np.average([3, at(curves.usual_zdr, 35)], weights=[1, odds])
     assert found["DM"] == pytest.approx(at(curves.dm, size), rel=0.001)
+
+
+@pytest.mark.parametrize("zh", [LIGHT, HEAVY])
+def test_what_is_unknown_of_the_offset_lowers_the_weight_of_zdr(zh, gate, curves):
+    """The usual Z_dr and the retrieved one count by their precision, up to a limit."""
+    usual, unknown = at(curves.usual_zdr, zh), 0.2**2 + assume.ZDR_OFFSET_FLOOR**2
+    found = gate(zh, 2 * usual, at(curves.usual_kdp, zh), zdr_error=0.2)
+    share = assume.OFFSET_SIZE_DOUBT * unknown / (unknown + at(curves.zdr_spread, zh) ** 2)
+    assert found["DM"] == pytest.approx(at(curves.dm, (2 - share) * usual), rel=0.002)
 
 
 @pytest.mark.parametrize("snow", ["melting", "aloft"])

@@ -10,9 +10,7 @@ from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import (
     echo,
     first_guess,
-    noise,
 )
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import Rays, gates_of, with_short_gaps
 from polrain.retrieval.consistent.segments import KDP_EXPONENT, segments_of
 
@@ -34,7 +32,7 @@ def test_a_sweeps_gates_and_segments_keep_its_rain(curves):
     np.testing.assert_allclose(gates.kdp[middle], kdp[0, -1], rtol=0.03)
     np.testing.assert_allclose((gates.zh + gates.pia)[middle], 44, atol=0.1)
     np.testing.assert_allclose(gates.zdr, seen[1].ravel())
-    assert gates.light_rain.offset == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
+    assert gates.light_rain.offset().value == pytest.approx(0.4, abs=0.02) and gates.vouched.all()
 
     random = np.random.default_rng(5)
     rough = {"phase_variance": random.uniform(1, 9, 800), "zdr_variance": np.full(800, 0.04)}
@@ -67,31 +65,6 @@ def test_the_first_guess_takes_no_rise_that_the_echo_cannot_cause(curves):
     assert kdp[100] == pytest.approx(1, rel=0.01) and kdp[300] < 0.1
 
 
-def test_the_light_rain_of_a_sweeps_parts_is_weighted_by_its_precision():
-    parts = [LightRain(0.5, 0.1, 0.05), LightRain(1, 0.2, 0.1), LightRain(0, np.inf)]
-    assert LightRain.pooled(parts) == pytest.approx((0.6, 0.1, 0.06))
-    assert LightRain.pooled(parts[2:]) == (0, np.inf, 0)
-
-
-@pytest.mark.parametrize("spoiler", ["melting", "aloft", "impurity", "weak"])
-def test_only_pure_rain_shows_the_offset_of_zdr(spoiler, curves):
-    spoilt, none = np.arange(500) >= 100, np.zeros(500)
-    mixture = echo.Mixture(*(1.0 * spoilt * (name == spoiler) for name in echo.Mixture._fields))
-    zh = np.where(spoilt & (spoiler == "weak"), 5.0, 20)
-    found = first_guess.zdr_offset_of(0.3 + spoilt, none, zh, none == 0, mixture, curves)
-    usual = curves.usual_zdr(np.array([19.0, 20, 21]))
-    assert found.offset == 0.3
-    assert found.error == pytest.approx(assume.ONE_SPECTRUM_ERROR * usual[1])
-    assert found.per_db == pytest.approx((usual[2] - usual[0]) / 2, rel=0.02)
-
-
-def test_light_rain_outweighs_heavy_rain_and_rain_behind_a_loss(curves):
-    zh, pida = np.repeat([[15.0, 45, 15], [0, 0, 2]], [60, 300, 300], axis=1)
-    none, excess = np.zeros(660), np.repeat([0.2, 1, 1], [60, 300, 300])
-    found = first_guess.zdr_offset_of(excess, pida, zh, zh > 0, echo.Mixture(*[none] * 4), curves)
-    assert found.offset == 0.2 and found.error < 0.1
-
-
 def test_a_tilted_beam_gives_the_gates_of_a_level_one(cells, curves):
     """The offset of Z_dr is in the radar, so it alone does not shrink with the elevation."""
     rays = cells[1]
@@ -99,7 +72,7 @@ def test_a_tilted_beam_gives_the_gates_of_a_level_one(cells, curves):
     level, found = (gates_of(r, slice(1, 3), curves) for r in (rays, tilted))
     assert found.at.tolist() == list(range(300, 900))
     np.testing.assert_allclose([found.phase, found.zdr - 0.8], [level.phase, level.zdr], atol=1e-9)
-    assert found.light_rain.offset == pytest.approx(0.4, abs=0.01)
+    assert found.light_rain.offset().value == pytest.approx(0.4, abs=0.01)
 
 
 def test_ice_shows_no_offset_and_a_gate_without_zdr_takes_the_usual_one(curves):
@@ -107,7 +80,7 @@ def test_ice_shows_no_offset_and_a_gate_without_zdr_takes_the_usual_one(curves):
     frozen = np.tile(KM > 8, (2, 1))
     zdr = np.where(np.abs(KM - 4) < 0.2, np.nan, rays.zdr + 0.5 + frozen)
     gates = gates_of(replace(rays, zdr=zdr, frozen=frozen), slice(0, 2), curves)
-    assert gates.light_rain.offset == pytest.approx(0.5, abs=0.01)
+    assert gates.light_rain.offset().value == pytest.approx(0.5, abs=0.01)
     assert gates.zdr[40] == pytest.approx(rays.zdr[0, 40] + 0.5, abs=0.01)
 
 
@@ -181,16 +154,6 @@ def test_the_first_guess_allows_for_the_loss_before_it_doubts_a_rise(curves):
     assert slow.max() == pytest.approx(
         first_guess.MARGIN * curves.usual_kdp(zh[:1] + loss), rel=0.1
     )
-
-
-def test_the_offset_of_zdr_is_a_median_and_needs_enough_gates(curves):
-    def offset(count):
-        none = np.zeros(count)
-        excess, mixture = np.linspace(0, 1, count) ** 2, echo.Mixture(*[none] * 4)
-        return first_guess.zdr_offset_of(excess, none, none + 20, none == 0, mixture, curves)
-
-    assert offset(49)[:2] == (0, np.inf)
-    assert [offset(n).offset for n in (51, 3 * noise.SAMPLE)] == pytest.approx([0.25] * 2, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from made_rays import KM, full, usual_rain
 from scipy import signal, stats
 
 from polrain.retrieval.consistent import assumptions as assume
-from polrain.retrieval.consistent import echo, first_guess, noise
+from polrain.retrieval.consistent import first_guess, noise
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.segments import segments_of
 from polrain.retrieval.consistent.system_phase import without_system_phase
@@ -158,32 +158,6 @@ def test_noise_is_taken_to_be_independent_beyond_the_longest_pulse(spacing, lags
     """That is 0.4 km, held between 4 and 16 gates. This field is smooth over far more."""
     smooth = np.sin(np.arange(1000) / 40)
     assert len(noise.Correlation.of(smooth, full(1, 1000, spacing)).by_lag) == lags
-
-
-def light_rain(curves, excess, zh=20.0, pida=0.0, rain=True, **mixed):
-    excess, zh, pida, rain = np.broadcast_arrays(excess, zh, pida, rain)
-    mixture = echo.Mixture(*(mixed.get(name, 0) + 0 * zh for name in echo.Mixture._fields))
-    return first_guess.zdr_offset_of(excess, pida, zh, rain, mixture, curves)
-
-
-@pytest.mark.parametrize(
-    ("name", "pure", "impure"),
-    [("zh", 11, 9), ("impurity", 0.009, 0.011), ("melting", 0.4, 0.6), ("rain", True, False)],
-)
-def test_the_limits_of_the_rain_that_shows_an_offset(name, pure, impure, curves):
-    doubtful = np.arange(200) >= 50
-    plain = {"zh": 20, "rain": True}.get(name, 0)
-    for value, offset in ((pure, 1), (impure, 0)):
-        given = {name: np.where(doubtful, value, plain)}
-        assert light_rain(curves, 1.0 * doubtful, **given).offset == offset
-
-
-def test_a_gate_weighs_by_the_inverse_cube_of_the_zdr_that_is_expected_of_it(curves):
-    """A loss that doubles what is expected leaves an eighth of the weight."""
-    pida = first_guess.LEAST_EXPECTED + curves.usual_zdr(np.array([20.0]))
-    for count, offset in ((390, 0), (410, 1)):
-        behind = np.arange(50 + count) >= 50
-        assert light_rain(curves, 1.0 * behind, pida=pida * behind).offset == offset
 
 
 def test_the_first_guess_spreads_a_step_of_phase_over_its_length_and_keeps_it(curves):

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import KM, states, usual_rain
+from made_rays import KM, showing, states, usual_rain
 
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import sweep
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.shared import Shared
 from polrain.retrieval.consistent.sorting import Given, Observed
 from polrain.retrieval.consistent.sweep import retrieve, solve
@@ -55,7 +54,7 @@ def test_an_empty_sky_has_no_loss_and_no_offsets(curves):
 
 @pytest.mark.parametrize(("share", "doubts"), [(0.15, 1), (0.25, 0)])
 def test_no_rain_has_under_a_fifth_of_the_tables_beta(share, doubts, curves, monkeypatch):
-    common = Shared.first_guess(6, LightRain(0, 0.1), (True, True))
+    common = Shared.first_guess(6, showing(), (True, True))
     common = replace(common, mean=states(1, beta=share - 1)[:, 0])
     monkeypatch.setattr(sweep, "solve", lambda *given: (solve(*given)[0], common))
     with warnings.catch_warnings(record=True, action="always") as caught:

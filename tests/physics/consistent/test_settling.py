@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import at_rest, full, made_segments, states
+from made_rays import at_rest, full, made_segments, showing, states
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import estimation, model, shared
-from polrain.retrieval.consistent.first_guess import LightRain
 
 
 def common_of(rays):
-    return shared.Shared.first_guess(rays, LightRain(0, 0.1), (True, True))
+    return shared.Shared.first_guess(rays, showing(), (True, True))
 
 
 def steps_taken(curves, monkeypatch, turns, blockage=0.0):

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import KM, SIZE, usual_rain
+from made_rays import KM, SIZE, showing, usual_rain
 from scipy import stats
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import shared
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
 from polrain.retrieval.consistent.sorting import Given
 from polrain.retrieval.consistent.sweep import solve
@@ -25,7 +24,7 @@ def evidence_of(state, values, errors, rise=50.0):
 
 @pytest.mark.parametrize("rays", [2, 200])
 def test_what_rays_share_is_the_product_of_prior_and_evidence(rays):
-    first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (False, False))
+    first = shared.Shared.first_guess(rays, showing(), (False, False))
     found = shared.improved(first, evidence_of(State.SHAPE, np.full(rays, 0.1), 0.2))
     precision = min(rays, assume.INDEPENDENT_RAYS) / 0.04
     variance = 1 / (precision + assume.SHAPE_SPREAD**-2)
@@ -37,7 +36,7 @@ def test_an_offset_that_was_given_stays_removed():
     for known, state in (((True, False), State.ZH_BIAS), ((False, True), State.ZDR_BIAS)):
         evidence = evidence_of(state, np.ones(6), 0.3)
         given, sought = (
-            shared.Shared.first_guess(6, LightRain(1, 0.1), k) for k in (known, (False, False))
+            shared.Shared.first_guess(6, showing(1, 0.1), k) for k in (known, (False, False))
         )
         assert abs(shared.improved(given, evidence).mean[state]) < 1e-3
         assert shared.improved(sought, evidence).mean[state] > 0.7
@@ -57,13 +56,13 @@ def test_only_a_vague_offset_of_zdr_is_drawn_to_that_of_a_calibrated_radar(shown
 
 def test_the_spread_of_the_rays_first_phase_is_found():
     starts = 4 * stats.norm.ppf((np.arange(200) + 0.5) / 200)
-    first = shared.Shared.first_guess(200, LightRain(0, 0.1), (True, True))
+    first = shared.Shared.first_guess(200, showing(), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, starts, 3.0))
     assert found.start_spread == pytest.approx(4, rel=0.02)
 
 
 def test_both_estimates_of_the_offset_of_zdr_count_by_their_precision():
-    first = shared.Shared.first_guess(1, LightRain(1.0, 0.15), (True, False))
+    first = shared.Shared.first_guess(1, showing(1.0, 0.15), (True, False))
     start = first.mean[State.ZDR_BIAS]
     found = shared.improved(first, evidence_of(State.ZDR_BIAS, [2 - start], 0.3))
     rays = 1 / (0.3**2 + assume.ZDR_LIKELIHOOD_ERROR**2)
@@ -80,7 +79,7 @@ def test_an_offset_of_zh_is_not_taken_for_one_of_zdr(curves):
 
 
 def test_the_first_guess_takes_the_offset_of_light_rain_unless_one_was_given():
-    light = LightRain(1.0, 0.15)
+    light = showing(1.0, 0.15)
     sought, given = (shared.Shared.first_guess(2, light, (False, known)) for known in (False, True))
     kept = assume.UNCALIBRATED_ZDR**2 / (assume.UNCALIBRATED_ZDR**2 + 0.15**2)
     assert sought.mean[State.ZDR_BIAS] == pytest.approx(kept) and not given.mean.any()
@@ -92,7 +91,7 @@ def test_the_first_guess_takes_the_offset_of_light_rain_unless_one_was_given():
 
 
 def test_each_ray_starts_about_the_shared_states_and_a_blocked_one_more_loosely():
-    first = shared.Shared.first_guess(2, LightRain(0, 0.1), (False, False))
+    first = shared.Shared.first_guess(2, showing(), (False, False))
     first = replace(first, blocked=np.array([0, 1.0]), blockage=np.array([0, 7.0]), start_spread=3)
     mean, variance = first.start(np.arange(2))
     assert mean[:, State.ZH_BIAS].tolist() == [0, -7]
@@ -109,7 +108,7 @@ def test_each_ray_starts_about_the_shared_states_and_a_blocked_one_more_loosely(
 
 def test_the_prior_of_the_offset_of_zh_gives_way_to_a_large_one():
     """Cauchy's prior is solved with the variance (s² + x²) / 2, where x² is its expected value."""
-    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (False, True))
+    first = shared.Shared.first_guess(1, showing(), (False, True))
     mean = np.zeros(SIZE)
     mean[State.ZH_BIAS] = 5
     found = shared.improved(replace(first, mean=mean), evidence_of(State.ZH_BIAS, [0.0], 2.0))
@@ -119,7 +118,7 @@ def test_the_prior_of_the_offset_of_zh_gives_way_to_a_large_one():
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_no_evidence_moves_a_shared_state_too_far_at_once(side):
-    first = shared.Shared.first_guess(1, LightRain(0, 0.1), (False, True))
+    first = shared.Shared.first_guess(1, showing(), (False, True))
     offset = shared.improved(first, evidence_of(State.ZH_BIAS, [30 * side], 0.1))
     assert offset.mean[State.ZH_BIAS] == pytest.approx(side * assume.LARGEST_ZH_STEP)
     alpha = shared.improved(first, evidence_of(State.ALPHA, [side], 0.01))
@@ -127,7 +126,7 @@ def test_no_evidence_moves_a_shared_state_too_far_at_once(side):
 
 
 def test_an_offset_of_the_whole_sweep_is_no_blockage_of_its_rays():
-    first = shared.Shared.first_guess(10, LightRain(0, 0.1), (False, True))
+    first = shared.Shared.first_guess(10, showing(), (False, True))
     mean = np.zeros(SIZE)
     mean[State.ZH_BIAS] = -3
     found = shared.improved(replace(first, mean=mean), evidence_of(State.ZH_BIAS, [-3] * 10, 0.6))
@@ -138,13 +137,13 @@ def test_an_offset_of_the_whole_sweep_is_no_blockage_of_its_rays():
     ("rays", "error", "is_found"), [(5, 7.0, True), (4, 1.0, False), (9, 9.0, False)]
 )
 def test_the_spread_of_first_phases_needs_enough_rays_that_show_theirs(rays, error, is_found):
-    first = shared.Shared.first_guess(rays, LightRain(0, 0.1), (True, True))
+    first = shared.Shared.first_guess(rays, showing(), (True, True))
     found = shared.improved(first, evidence_of(State.PHASE, np.zeros(rays), error))
     assert found.start_spread == assume.START_SPREADS[0 if is_found else 1]
 
 
 def test_a_rays_own_loss_is_told_apart_from_what_was_assumed_of_it():
-    first = shared.Shared.first_guess(3, LightRain(0, 0.1), (True, True))
+    first = shared.Shared.first_guess(3, showing(), (True, True))
     first = replace(first, blocked=np.array([0, 1.0, 0]), blockage=np.array([0, 7.0, 0]))
     evidence = evidence_of(State.ZH_BIAS, [-2], 3.0, rise=8)._replace(rays=np.array([1]))
     loss, error, trust, rise = shared._shown_loss(first, evidence)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import KM, SIZE, at_rest, full, made_segments, states, usual_rain
+from made_rays import KM, SIZE, at_rest, full, made_segments, showing, states, usual_rain
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import (
@@ -13,7 +13,6 @@ from polrain.retrieval.consistent import (
     shared,
     smoother,
 )
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.gates import gates_of
 from polrain.retrieval.consistent.linear import Linear
 from polrain.retrieval.consistent.model import State
@@ -109,7 +108,7 @@ def test_the_solver_starts_from_the_linear_correction_and_the_phases_slope(curve
     phase = kdp * (np.arange(40) + 0.5)
     pia = curves.usual_alpha * phase
     segments = made_segments(40, zh=44 - pia, pia=pia, kdp=kdp, vouched=np.arange(40) < 39)
-    common = shared.Shared.first_guess(1, LightRain(0, 0.1), (True, True))
+    common = shared.Shared.first_guess(1, showing(), (True, True))
     start = estimation._first_guess(segments, common, curves)
     before = kdp * np.arange(40)
     assert start.state[State.PIA] == pytest.approx(curves.usual_alpha * before)
@@ -144,7 +143,7 @@ def test_a_short_ray_counts_only_if_no_part_of_the_sweep_has_a_longer_one():
 def test_a_step_reports_the_misfits_and_the_rise_that_it_leaves(cells, curves):
     true, rays = cells
     segments = segments_of(gates_of(rays, slice(0, 3), curves), curves)
-    first = shared.Shared.first_guess(3, LightRain(0, 0.1), (True, True))
+    first = shared.Shared.first_guess(3, showing(), (True, True))
     (solution,), _ = estimation.estimate([segments], first, curves)
     assert np.abs(solution.working.zdr_misfit).max() < 0.03
     assert np.abs(solution.working.phase_misfit).max() < 0.2

@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rays import SIZE, at_rest, made_segments, states
+from made_rays import SIZE, at_rest, made_segments, showing, states
 
 from polrain.retrieval.consistent import assumptions as assume
 from polrain.retrieval.consistent import estimation, model, priors, shared, smoother
-from polrain.retrieval.consistent.first_guess import LightRain
 from polrain.retrieval.consistent.model import State
 
 
 def common_with(known=(True, True), **mean):
-    first = shared.Shared.first_guess(1, LightRain(0, 0.1), known)
+    first = shared.Shared.first_guess(1, showing(), known)
     return replace(first, mean=states(1, **mean)[:, 0])
 
 
@@ -165,7 +164,7 @@ def test_a_ray_that_agrees_with_the_sweeps_offset_shows_no_blockage():
 
 @pytest.mark.parametrize(("share", "is_found"), [(0.99, True), (1.01, False)])
 def test_a_ray_shows_its_first_phase_if_it_halves_the_doubt_of_it(share, is_found):
-    first = shared.Shared.first_guess(9, LightRain(0, 0.1), (True, True))
+    first = shared.Shared.first_guess(9, showing(), (True, True))
     error = share * np.sqrt(2) * np.hypot(first.start_spread, assume.SYSTEM_PHASE_SPREAD)
     found = shared.improved(first, measuring(State.PHASE, 0, error, 9))
     assert (found.start_spread != first.start_spread) == is_found
