@@ -140,13 +140,14 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
 
 
 def _longest_bridges(zh: FloatArray, weather: BoolArray, spacing: float) -> IntArray:
-    """In gates, before each gate of weather. Rain that is cut off has been blanked, and goes on."""
+    """In gates, before each gate of weather. Rain that a blank or clutter cuts off goes on."""
     at = np.flatnonzero(weather)
     longest = np.full(len(at), round(assume.LONGEST_BRIDGE / spacing))
     ends = np.flatnonzero(np.diff(at) > longest[0])
     before, after = at[ends], at[ends + 1]
-    is_cut = np.maximum(zh.take(before), zh.take(after)) > assume.CUT_OFF_ZH
-    is_cut &= np.isnan(zh.take(before + 1)) & np.isnan(zh.take(after - 1))
+    is_blank = np.isnan(zh.take(before + 1)) & np.isnan(zh.take(after - 1))
+    least = np.where(is_blank, assume.CUT_OFF_ZH, assume.HIDDEN_ZH)
+    is_cut = np.maximum(zh.take(before), zh.take(after)) > least
     is_cut &= before // zh.shape[1] == after // zh.shape[1]
     longest[ends[is_cut] + 1] = round(assume.LONGEST_CUT / spacing)
     return longest

@@ -81,7 +81,11 @@ class LightRain:
         zh = self.zh if zh_bias is None else self.zh - zh_bias[self.ray]
         usual = self.usual_zdr(zh)
         excess, expected = (self.zdr - usual) * self.level, usual + self.pida
-        weight = self.count / (LEAST_EXPECTED + expected) ** 3
+        of_size, of_both = assume.LIGHT_RAIN_POWERS
+        weight = self.count / (LEAST_EXPECTED + usual) ** of_size
+        weight /= (LEAST_EXPECTED + expected) ** of_both
+        # A ray's gates share the error of its loss, so one ray must not outweigh the others.
+        weight /= np.sqrt(np.bincount(self.ray, weight))[self.ray]
         if blocked is not None:
             weight *= 1 - (1 - assume.BLOCKED_LIGHT_RAIN) * blocked[self.ray]
         order = np.argsort(excess)

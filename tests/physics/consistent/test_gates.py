@@ -164,10 +164,12 @@ def test_the_first_guess_allows_for_the_loss_before_it_doubts_a_rise(curves):
         (41, (26, 10), False, True),
         (120, (10, 26), False, True),
         (121, (40, 40), False, False),
-        (41, (40, 40), True, False),
+        (41, (34, 34), True, False),
+        (120, (10, 36), True, True),
+        (121, (40, 40), True, False),
     ],
 )
-def test_gaps_are_bridged_up_to_4_km_and_blanks_in_rain_up_to_12(
+def test_gaps_are_bridged_up_to_4_km_and_those_in_rain_up_to_12(
     gap, edges, clutter, bridged, curves
 ):
     zh = np.tile(

@@ -63,11 +63,11 @@ def test_light_rain_outweighs_heavy_rain_and_rain_behind_a_loss(sample):
     assert found.value == pytest.approx(0.2) and found.error < 0.1
 
 
-def test_a_gate_weighs_by_the_inverse_cube_of_the_zdr_that_is_expected_of_it(sample, curves):
-    """A loss that doubles what is expected leaves an eighth of the weight."""
+def test_a_gate_weighs_by_a_power_of_the_zdr_that_is_expected_of_it(sample, curves):
+    """This loss doubles what is expected."""
     pida = LEAST_EXPECTED + curves.usual_zdr(np.array([20.0]))
-    for count, offset in ((390, 0), (410, 1)):
-        behind = np.arange(50 + count) >= 50
+    for share, offset in ((0.98, 0), (1.02, 1)):
+        behind = np.arange(50 + round(share * 50 * 2 ** assume.LIGHT_RAIN_POWERS[1])) >= 50
         assert sample(1.0 * behind, pida=pida * behind).offset().value == pytest.approx(offset)
 
 
@@ -82,9 +82,16 @@ def test_the_usual_zdr_is_that_of_each_rays_true_zh(sample, curves):
 
 def test_light_rain_behind_blockage_counts_for_little(sample):
     for share, offset in ((0.9, 0), (1.1, 1)):
-        behind = np.arange(50 + round(share * 50 / assume.BLOCKED_LIGHT_RAIN)) >= 50
-        found = sample(1.0 * behind, ray=1 * behind).offset(np.zeros(2), np.array([0.0, 1]))
+        blocked = 1.0 * (np.arange(1 + round(share / assume.BLOCKED_LIGHT_RAIN)) > 0)
+        ray = np.repeat(np.arange(len(blocked)), 50)
+        found = sample(blocked[ray], ray=ray).offset(0 * blocked, blocked)
         assert found.value == pytest.approx(offset)
+
+
+@pytest.mark.parametrize(("gates", "offset"), [(440, 0), (460, 1)])
+def test_one_ray_outweighs_three_only_with_nine_times_their_gates(gates, offset, sample):
+    ray = np.repeat([0, 1, 2, 3], [50, 50, 50, gates])
+    assert sample(1.0 * (ray == 3), ray=ray).offset().value == pytest.approx(offset)
 
 
 def test_the_parts_of_a_sweep_count_by_their_gates_of_pure_rain(sample):

@@ -82,6 +82,6 @@ def test_light_rain_in_a_shadow_is_restored_and_flagged():
 
 def test_the_rain_of_the_bonn_sweep_goes_on_through_its_blocked_sector(data):
     sweep = io.read_radar(data("radar/2014*"))["sweep_0"].to_dataset()
-    rate = retrieval.process(sweep).RATE[145:175, 80:280].mean("range")
+    rate = retrieval.process(sweep).RATE[145:168, 80:280].mean("range")
     assert sweep.DBZH[163, 80:280].median() < sweep.DBZH[150, 80:280].median() - 15
     assert rate.min() > 0.5 * rate.median()

@@ -140,3 +140,11 @@ def test_an_offset_that_the_sweep_cannot_show_is_not_a_number():
     record = sweep._offsets(SimpleNamespace(offset=lambda state: (1, 2)), Given(), has_zdr=False)
     assert np.isnan(list(record.values())).tolist() == [False, False, True, True]
     assert np.isnan(list(sweep._offsets(None, Given(), has_zdr=True).values())).all()
+
+
+def test_the_phase_that_rose_under_clutter_is_not_put_in_the_rain_behind_it(curves):
+    true, rays = usual_rain(curves, np.tile(24 + 22 * np.exp(-(((KM - 14) / 5) ** 2)), (3, 1)))
+    hidden = np.tile((KM > 8) & (KM < 14), (3, 1))
+    found = solve(replace(rays, other=hidden), CALIBRATED, curves)[0]
+    np.testing.assert_allclose(found["RATE"][:, 140:180], true["RATE"][:, 140:180], rtol=0.15)
+    assert found["PIA"][:, -1] == pytest.approx(true["PIA"][:, -1], rel=0.1)
