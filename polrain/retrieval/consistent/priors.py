@@ -57,7 +57,8 @@ def process_of(
         noise[state] = _following(own) * (1 - kept**2)
 
     ahead[np.isinf(ahead)] = 0
-    jumps = unexplained(segments, working, predicted, ripple, slack)
+    proved = proved_loss(segments, working, curves)
+    jumps = unexplained(segments, working, predicted, ripple, slack, proved)
     # Melting snow keeps some of the ice's K_dp, of either sign, which must not be put in the ice.
     of_snow = 2 * curves.ice_kdp_spread * segments.snow
     drift = assume.DRIFT + np.square(of_snow) * assume.SNOW_MEMORY
@@ -92,11 +93,17 @@ def misfit_variances(segments: Segments, working: Working) -> tuple[FloatArray, 
 
 
 def unexplained(
-    segments: Segments, working: Working, predicted: Prediction, ripple: FloatArray, slack: float
+    segments: Segments,
+    working: Working,
+    predicted: Prediction,
+    ripple: FloatArray,
+    slack: float,
+    proved: FloatArray | float = 0.0,
 ) -> FloatArray:
     """The variance of a step in phase, before each segment, that is not propagation.
 
-    It is the part of the measured change that lies outside what the echo can have caused.
+    It is the part of the measured change that lies outside what the echo can have caused, even
+    if it is dimmed by a `proved` loss.
     """
     variance = np.zeros(len(ripple))
     seen = np.flatnonzero(np.isfinite(segments.phase_variance))
@@ -114,6 +121,7 @@ def unexplained(
     # A loss that has strayed from the first guess must not be the reason to distrust the phase.
     added = state[State.PIA] + working.loss / 2 - segments.pia
     hidden = assume.LOSS_DOUBT * segments.pia - np.minimum(added, 0)
+    hidden += proved
     most = assume.MOST_RISE * slack * np.exp(log_kdp) * from_db(np.minimum(hidden, 100))
     least = (
         assume.LEAST_RISE
@@ -135,6 +143,20 @@ def unexplained(
         excess = np.maximum(excess - assume.DRIFT_SIGNIFICANCE * error, 0)
         variance[seen] += assume.DRIFT_GAIN * np.square(excess) * np.minimum(step / length, 1)
     return variance
+
+
+def proved_loss(segments: Segments, working: Working, curves: RainCurves) -> FloatArray:
+    """The dB of loss that Z_dr proves, here or further on, beyond those of the solution.
+
+    Rain has no Z_dr below 0, so one that falls far below it bears out a rise of phase.
+    """
+    track, state, per_db = segments.track, working.state, curves.usual_beta / curves.usual_alpha
+    lost = np.maximum(state[State.PIDA], per_db * np.maximum(state[State.PIA], 0))
+    zdr = segments.zdr - state[State.ZDR_BIAS] / segments.level + working.differential_loss / 2
+    zdr += lost + assume.PROOF_SPREADS * np.sqrt(segments.zdr_variance)
+    nearby = track.local_mean(np.minimum(zdr, -assume.PROVING_ZDR), assume.PROOF_LENGTH)
+    lacking = assume.PROVING_ZDR - track.least_ahead(nearby)
+    return np.clip(lacking / per_db, 0, assume.MOST_PROVED_LOSS)
 
 
 def _ripple(segments: Segments, working: Working, predicted: Prediction) -> FloatArray:

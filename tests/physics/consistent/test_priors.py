@@ -152,3 +152,34 @@ def test_a_step_must_stand_out_of_the_noise_of_the_two_phases(curves):
     for times, is_step in ((0.9, False), (1.6, True)):
         stepped = replace(segments, phase=np.array([0, times * assume.DRIFT_SIGNIFICANCE * error]))
         assert priors.unexplained(stepped, working, predicted, np.ones(2), 1).any() == is_step
+
+
+@pytest.mark.parametrize(
+    ("below", "state", "variance", "share"),
+    [
+        (0.4, {}, 0, 1),
+        (0.4, {"zdr_bias": -0.2}, 0, 0.5),
+        (0.4, {"pida": 0.2}, 0, 0.5),
+        (0.4, {"pia": 30}, 0, 0),
+        (0.4, {}, (0.2 / assume.PROOF_SPREADS) ** 2, 0.5),
+        (0.4, {}, np.inf, 0),
+        (-0.1, {}, 0, 0),
+        (9, {}, 0, 22.5),
+    ],
+)
+def test_a_zdr_far_below_zero_proves_a_loss_on_the_way_to_it(below, state, variance, share, curves):
+    """The `share` is of 0.4 dB of differential loss."""
+    zdr = np.repeat([1, assume.PROVING_ZDR - below, 1], [10, 40, 10])
+    segments = made_segments(60, zdr=zdr, zdr_variance=variance)
+    working = at_rest(segments, curves, state=states(60, **state))
+    found = priors.proved_loss(segments, working, curves)
+    loss = min(share * 0.4 * curves.usual_alpha / curves.usual_beta, assume.MOST_PROVED_LOSS)
+    assert found[:30] == pytest.approx(loss, abs=0.01) and not found[-3:].any()
+
+
+@pytest.mark.parametrize(("last_zdr", "is_disturbed"), [(1, True), (-4, False)])
+def test_a_rise_too_steep_for_its_echo_is_believed_if_zdr_collapses(last_zdr, is_disturbed, curves):
+    phase = 2.5 * assume.MOST_RISE * curves.usual_kdp(np.array([38.0])) * np.arange(30)
+    zdr = np.linspace(1, last_zdr, 30)
+    segments = made_segments(30, zh=38, phase=phase, zdr=zdr, zdr_variance=0.01, phase_variance=0.3)
+    assert process_at(segments, curves).disturbed[5:25].tolist() == [is_disturbed] * 20

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from made_rays import KM, usual_rain
 
-from polrain import PolrainWarning
+from polrain import PolrainWarning, io, retrieval
 from polrain.retrieval import Flag
 from polrain.retrieval.consistent import estimation, smoother, sweep
 from polrain.retrieval.consistent.sorting import Given, Observed
@@ -148,3 +148,10 @@ def test_the_phase_that_rose_under_clutter_is_not_put_in_the_rain_behind_it(curv
     found = solve(replace(rays, other=hidden), CALIBRATED, curves)[0]
     np.testing.assert_allclose(found["RATE"][:, 140:180], true["RATE"][:, 140:180], rtol=0.15)
     assert found["PIA"][:, -1] == pytest.approx(true["PIA"][:, -1], rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::polrain.PolrainWarning")
+def test_a_false_fold_behind_the_colombian_storm_is_not_taken_for_rain(data):
+    """On this ray the phase levels off 110° up, and its noise then crosses the fold at 180°."""
+    sweep = io.read_radar(data("radar/cor*"), sweep=0)["sweep_0"].to_dataset()
+    assert 80 < retrieval.process(sweep).PHIDP_CORR[279, -1] < 130
