@@ -8,7 +8,8 @@ when the default table or `clean_phase` has changed, since the peers are given b
 One draw of a kind of case is easily overfitted. `tuning2` to `tuning7` are further draws, with the
 tuning set's climates and drops in another order. Its drops are all flatter than the default
 table's, so `usual1` to `usual4` have that table's shape, and in `canted1` and `canted2` it looks
-rounder. None has the test set's climates or shapes.
+rounder. None has the test set's climates or shapes. `unseen1` to `unseen4` are further draws of the
+test set: score on them last, and never tune on them.
 """
 
 import argparse
@@ -26,15 +27,22 @@ from polrain.studies.benchmark.harsh_cases import HarshCase
 CANTINGS = (13, 11, 15, 12)  # degrees
 
 
+def turned(values, by: int):
+    return values[by:] + values[:by]
+
+
 def add_further_sets() -> None:
     climates, drops = harsh_cases.CLIMATES["tuning"], cases.DROPS["tuning"]
     usual = [(climate, "thurai2007", *rest) for climate, _, *rest in drops]
     canted = [(*row[:3], f"gaussian:{width}") for row, width in zip(usual, CANTINGS, strict=True)]
-    further = {f"tuning{n}": (n % 4, drops[n // 2 :] + drops[: n // 2]) for n in range(2, 8)}
+    further = {f"tuning{n}": (n % 4, turned(drops, n // 2)) for n in range(2, 8)}
     further |= {f"usual{n}": (n % 4, usual) for n in range(1, 5)}
     further |= {f"canted{n}": (n, canted) for n in range(1, 3)}
     for name, (turn, own) in further.items():
-        harsh_cases.CLIMATES[name], cases.DROPS[name] = climates[turn:] + climates[:turn], own
+        harsh_cases.CLIMATES[name], cases.DROPS[name] = turned(climates, turn), own
+    for n in range(1, 5):
+        harsh_cases.CLIMATES[f"unseen{n}"] = turned(harsh_cases.CLIMATES["test"], n % 4)
+        cases.DROPS[f"unseen{n}"] = turned(cases.DROPS["test"], n // 2)
 
 
 def load(case: HarshCase, cache: Path) -> tuple[xarray.Dataset, xarray.Dataset, list]:
