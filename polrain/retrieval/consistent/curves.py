@@ -104,6 +104,10 @@ class RainCurves:
         """At this frequency, degrees per km."""
         return assume.ICE_KDP_SPREAD * self.kdp_scale
 
+    def zdr_of_kdp(self, kdp: FloatArray) -> FloatArray:
+        """The Z_dr that is usual for this K_dp, which may be 0."""
+        return self.zdr_of_log_kdp(np.log(kdp + 1e-300))
+
     @classmethod
     def of(cls, table: Coefficients) -> "RainCurves":
         alpha, beta = table["ah_kdp"]["alpha"], table["adp_kdp"]["beta"]
@@ -123,7 +127,7 @@ class RainCurves:
             )
             return float(np.sqrt(np.pi / 2) * error)
 
-        zh = np.linspace(*GRIDS["zh"], STEPS + 1)
+        zh = _grid("zh")
         # The robust loss and the offset's estimate centre on the median, and Z_dr is skewed.
         median = np.interp(zh, assume.MEDIAN_SIZE_ZH, (assume.MEDIAN_SIZE, 1))
         usual = median * _tabulated(table["zdr_zh_cubic"], "zh", {})
@@ -143,9 +147,7 @@ class RainCurves:
             Curve.of(spread, "zh"),
             Curve.of(z * np.exp(log_kdp(usual)), "zh"),
             Curve.of(z * np.exp(log_rate(usual)) * assume.LEAST_RATE, "zh"),
-            Curve.of(
-                np.interp(np.linspace(*GRIDS["log_kdp"], STEPS + 1), rising, usual), "log_kdp"
-            ),
+            Curve.of(np.interp(_grid("log_kdp"), rising, usual), "log_kdp"),
             log_kdp,
             Curve.of(by_zdr("ah_kdp_zdr", sharp_kdp) / kdp, "zdr"),
             Curve.of(by_zdr("adp_kdp_zdr", sharp_kdp) / kdp, "zdr"),
@@ -158,9 +160,13 @@ class RainCurves:
         )
 
 
+def _grid(variable: str) -> FloatArray:
+    return np.linspace(*GRIDS[variable], STEPS + 1)
+
+
 def _averaged(values: FloatArray) -> FloatArray:
     """The mean of a function of Z_dr over the log-normal mixture that one estimate stands for."""
-    zdr = np.linspace(*GRIDS["zdr"], STEPS + 1)
+    zdr = _grid("zdr")
     spread = assume.MIXED_SPREAD / (1 + zdr / assume.ZDR_SPREAD_KNEE)
     mixed = zdr * np.exp(spread * (NORMAL_NODES[:, None] - spread / 2))
     return NORMAL_WEIGHTS @ np.interp(mixed, zdr, values) / NORMAL_WEIGHTS.sum()
@@ -169,7 +175,7 @@ def _averaged(values: FloatArray) -> FloatArray:
 def _with_drizzle(log_rate: FloatArray) -> Curve:
     """As drops become spheres their Z_dr vanishes, while their rate per Z_h goes on rising."""
     lacking = max(np.log(assume.DRIZZLE_RATE) - log_rate[0], 0)
-    zdr = np.linspace(*GRIDS["zdr"], STEPS + 1)
+    zdr = _grid("zdr")
     return Curve.of(log_rate + lacking * np.exp(-zdr / assume.DRIZZLE_ZDR), "zdr")
 
 
@@ -179,4 +185,4 @@ def _tabulated(fit: Fit, name: str, others: dict[str, float]) -> FloatArray:
     values = fit(**others | {name: nodes})
     if not (high > low and np.isfinite(values).all()):
         raise PolrainError(f"{fit.name} is not defined over all of its range")
-    return np.interp(np.linspace(*GRIDS[name], STEPS + 1), nodes, values)
+    return np.interp(_grid(name), nodes, values)

@@ -23,5 +23,5 @@ def kdp_of(
 
 def pida_of(kdp: FloatArray, track: Track, curves: RainCurves) -> FloatArray:
     """The differential loss of drops that are usual for this K_dp, which no offset can bias."""
-    beta = curves.beta(curves.zdr_of_log_kdp(np.log(kdp + 1e-300)))
+    beta = curves.beta(curves.zdr_of_kdp(kdp))
     return track.running_sum(2 * track.spacing * beta * kdp)

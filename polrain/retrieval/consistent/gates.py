@@ -101,9 +101,9 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
     pia, pida = curves.usual_alpha * turned, first_guess.pida_of(kdp, track, curves)
     zh, zdr = zh + pia, zdr + pida
     mixture = echo.mixture_of(zh, rhohv_of_weather, taken(rays.height), rays.freezing_height, track)
-    fields = zh, zdr, pida, level, track.ray
-    light_rain = LightRain.of(fields, sized & ~frozen, mixture, curves.usual_zdr)
-    usual = curves.usual_zdr(zh) + light_rain.offset().value
+    rain = sized & ~frozen
+    light_rain = LightRain.of(zh, zdr, pida, level, track.ray, rain, mixture, curves.usual_zdr)
+    filled = np.where(sized, zdr, curves.usual_zdr(zh) + light_rain.offset().value)
 
     correlation = noise.Correlation.of(phase - turned, track)
     phase_variance = noise.local_variance(phase, track, correlation, *assume.PHASE_NOISE)
@@ -113,7 +113,6 @@ def gates_of(rays: Rays, part: slice, curves: RainCurves) -> Gates:
         zh, np.where(bridged, BRIDGE_WEIGHT, 1), track, correlation, strong
     )
     weight = sized * noise.typical(zdr_variance, strong) / zdr_variance
-    filled = np.where(sized, zdr, usual)
     smooth_zdr, zdr_left = noise.denoised(filled, weight, track, correlation, strong)
     return Gates(
         at=at,

@@ -43,19 +43,24 @@ class LightRain:
     @classmethod
     def of(
         cls,
-        fields: tuple[np.ndarray, ...],
+        zh: FloatArray,
+        zdr: FloatArray,
+        pida: FloatArray,
+        level: FloatArray,
+        ray: IntArray,
         rain: BoolArray,
         mixture: Mixture,
         usual_zdr: Curve,
     ) -> "LightRain":
-        """`fields` are those of all gates, from `zh` to `ray`."""
-        pure = rain & (fields[0] > assume.WEAKEST_RAIN) & (mixture.impurity < PURE)
+        """From the fields of all gates."""
+        pure = rain & (zh > assume.WEAKEST_RAIN) & (mixture.impurity < PURE)
         pure &= mixture.melting + mixture.aloft < 0.5
         is_pure = bool(pure.sum() >= FEWEST)
         used = np.flatnonzero(pure if is_pure else rain)
         stride = 1 + len(used) // SAMPLE
-        zh, zdr, pida, level, ray = (field[used[::stride]] for field in fields)
-        return cls(zh, zdr, pida, level, ray, np.full(len(zh), stride), usual_zdr, is_pure)
+        at = used[::stride]
+        count = np.full(len(at), stride)
+        return cls(zh[at], zdr[at], pida[at], level[at], ray[at], count, usual_zdr, is_pure)
 
     @classmethod
     def pooled(cls, parts: Sequence["LightRain"]) -> "LightRain":

@@ -120,8 +120,7 @@ def unexplained(
     log_kdp = np.minimum(predicted.log_kdp.value - state[State.KDP], np.log(assume.MOST_KDP))
     # A loss that has strayed from the first guess must not be the reason to distrust the phase.
     added = state[State.PIA] + working.loss / 2 - segments.pia
-    hidden = assume.LOSS_DOUBT * segments.pia - np.minimum(added, 0)
-    hidden += proved
+    hidden = assume.LOSS_DOUBT * segments.pia - np.minimum(added, 0) + proved
     most = assume.MOST_RISE * slack * np.exp(log_kdp) * from_db(np.minimum(hidden, 100))
     least = (
         assume.LEAST_RISE

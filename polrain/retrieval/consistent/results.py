@@ -80,7 +80,7 @@ def _rate_and_dm(
     curves: RainCurves,
 ) -> tuple[FloatArray, FloatArray]:
     """From each gate's K_dp and Z_dr. Where Z_dr is in doubt, it gives way to that of the K_dp."""
-    state, by_kdp = solution.working.state, curves.zdr_of_log_kdp(np.log(kdp + 1e-300))
+    state, by_kdp = solution.working.state, curves.zdr_of_kdp(kdp)
     by_kdp = np.minimum(by_kdp, curves.usual_zdr(np.array([assume.EQUILIBRIUM_ZH])))
     doubt = to.between(_size_doubt(segments, solution, common, curves))
     size = np.maximum(size + doubt * (by_kdp - size), assume.LEAST_SIZE_OF_KDP * by_kdp)

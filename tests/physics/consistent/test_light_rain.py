@@ -23,7 +23,7 @@ def sample(curves):
         excess, zh, pida, rain, ray = np.broadcast_arrays(excess, zh, pida, rain, ray)
         mixture = Mixture(*(mixed.get(name, 0) + 0 * zh for name in Mixture._fields))
         fields = zh, curves.usual_zdr(zh) + excess, pida, np.ones(len(zh)), ray
-        return LightRain.of(fields, rain, mixture, curves.usual_zdr)
+        return LightRain.of(*fields, rain, mixture, curves.usual_zdr)
 
     return made
 
